@@ -1,5 +1,6 @@
 """Fixtures that start real processes, and end them when the test does."""
 
+import socket
 from contextlib import ExitStack
 
 import pytest
@@ -7,6 +8,17 @@ import pytest
 pytest.register_assert_rewrite("harness")
 
 from harness import Authority, Cluster, Mock, Server  # noqa: E402
+from harness.probe import Gate, probe_config  # noqa: E402
+
+
+def pytest_addoption(parser):
+    parser.addoption("--long", action="store_true", help="run the load and torture tests at their full size")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--long"):
+        for item in items:
+            item.add_marker(pytest.mark.timeout(3600))
 
 
 def pytest_generate_tests(metafunc):
@@ -49,6 +61,35 @@ def serve(database, tmp_path):
         yield start
 
 
+@pytest.fixture
+def data(tmp_path):
+    """The folder that `serve_probe` grants to its guests as /data."""
+    (tmp_path / "data").mkdir()
+    return tmp_path / "data"
+
+
+@pytest.fixture
+def serve_probe(serve, data):
+    """Like `serve`, with the probe guest, no deduplication unless a task asks for it, and hardly any backoff."""
+
+    def start(*guests, config=None, grants=None, **options):
+        guests = ("probe", *guests)
+        return serve(*guests, config=probe_config(guests, data, grants or {}, config or {}), **options)
+
+    return start
+
+
+@pytest.fixture
+def gate(data):
+    return Gate(data / "gate")
+
+
+@pytest.fixture
+def size(request):
+    """`size(usual, full)` is `full` under --long."""
+    return lambda usual, full: full if request.config.getoption("--long") else usual
+
+
 @pytest.fixture(scope="module")
 def serve_for_module(tmp_path_factory):
     """Like `serve`, for fixtures of module scope. Each server has a SQLite database of its own."""
@@ -68,6 +109,14 @@ def mock():
     """`mock({"/path": b"body"})` starts an HTTP server on loopback; with `tls=authority` it speaks HTTPS."""
     with ExitStack() as running:
         yield lambda *routes, **options: running.enter_context(Mock(*routes, **options))
+
+
+@pytest.fixture
+def closed_port():
+    """A loopback port that the test holds, and on which nothing listens."""
+    with socket.socket() as holder:
+        holder.bind(("127.0.0.1", 0))
+        yield holder.getsockname()[1]
 
 
 @pytest.hookimpl(wrapper=True)

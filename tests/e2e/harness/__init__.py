@@ -1,7 +1,7 @@
 """Drives Sandmill from outside. The binary is $SANDMILL_BIN, or else the release build."""
 
 from .cli import sandmill
-from .client import FINAL_STATES, ApiError, Client
+from .client import FINAL_STATES, ApiError, Client, refusal
 from .guests import assemble, digest, guest, revised
 from .locations import ROOT
 from .mocks import Authority, Mock
@@ -22,6 +22,7 @@ __all__ = [
     "assemble",
     "digest",
     "guest",
+    "refusal",
     "revised",
     "sandmill",
     "sql",

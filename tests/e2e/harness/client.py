@@ -29,6 +29,15 @@ class ApiError(Exception):
         self.code, self.message = error["code"], error["message"]
 
 
+def refusal(call, *args, **options):
+    """The `ApiError` of a call that must be refused."""
+    try:
+        answer = call(*args, **options)
+    except ApiError as error:
+        return error
+    raise AssertionError(f"the call was accepted: {str(answer)[:500]}")
+
+
 class EventStream:
     """An open subscription. It yields each event's data."""
 
@@ -196,6 +205,10 @@ class Client:
     def output(self, task_type, **fields):
         """Submits a task that must complete, and returns its bytes."""
         return self.result(self.submit(task_type, **fields))
+
+    def answer(self, task_type, **fields):
+        """Submits a task that must complete, and returns its result as JSON."""
+        return json.loads(self.output(task_type, **fields))
 
     def failure(self, task_type, **fields):
         """Submits a task that must fail its only attempt, and returns its error."""

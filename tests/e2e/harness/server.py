@@ -99,8 +99,12 @@ class Server(Client):
 
     def configure(self, config):
         """Replaces sandmill.toml in one step."""
+        self.config = config
         settings = {**QUICK, "node_name": self.folder.name, **config}
         replace(self.config_file, "".join(f"{key} = {toml(value)}\n" for key, value in settings.items()).encode())
+
+    def amend_config(self, changes):
+        self.configure(merged(self.config, changes))
 
     def drop(self, name, source):
         """Puts a plugin in the folder in one step, and returns its digest."""
@@ -133,6 +137,17 @@ class Server(Client):
         """A figure of /proc/PID/status, in bytes. VmHWM is the peak of VmRSS."""
         status = Path(f"/proc/{self.process.pid}/status").read_text()
         return int(re.search(rf"{measure}:\s+(\d+) kB", status)[1]) * 1024
+
+    def compiler_work(self):
+        """The page faults of child processes that have ended: it rises with each compilation, and only then."""
+        return int(Path(f"/proc/{self.process.pid}/stat").read_text().rpartition(")")[2].split()[8])
+
+
+def merged(config, changes):
+    """Tables are merged, and any other value is replaced."""
+    if not (isinstance(config, dict) and isinstance(changes, dict)):
+        return changes
+    return {**config, **{key: merged(config.get(key), change) for key, change in changes.items()}}
 
 
 def replace(path, content):
