@@ -23,6 +23,11 @@ install_python_tools() {
     .venv/bin/python -m pip install --quiet --requirement requirements-dev.txt
 }
 
+generate_python_bindings() {
+    rm -rf .venv/bindings
+    .venv/bin/componentize-py --quiet --wit-path "$wit" --world python-plugin bindings .venv/bindings
+}
+
 need python3 "Python 3.11 or later, with its venv module"
 need npm "Node.js 20.19 or later"
 
@@ -34,4 +39,11 @@ fi
 
 python_inputs=$(sed -n 's/^-r //p' requirements-dev.txt | xargs cat requirements-dev.txt | cksum)
 unless_current .venv/installed "$python_inputs" install_python_tools
-unless_current node_modules/.installed "$(cat package.json package-lock.json | cksum)" npm ci --no-audit --no-fund --loglevel=error
+for folder in . plugins/markdown; do
+    unless_current "$folder/node_modules/.installed" "$(cat "$folder"/package*.json | cksum | cut -d ' ' -f 1)" \
+        npm ci --prefix "$folder" --no-audit --no-fund --loglevel=error
+done
+
+# mypy checks the Python SDK against the bindings that its build generates.
+wit=sdk/python/sandmill/wit
+unless_current .venv/bindings/generated "$python_inputs $(cat $wit/*.wit $wit/deps/* | cksum)" generate_python_bindings

@@ -1,0 +1,78 @@
+// The manifest, the choice of an executor, and outcomes.
+#include <string.h>
+
+#include "internal.h"
+
+static const char *or_null(const char *json) {
+    return json ? json : "null";
+}
+
+static const char *quoted(const char *text) {
+    return sm_json_quote(sm_text(text));
+}
+
+sm_bytes sm__manifest(const sm_plugin *plugin) {
+    const char *executors = "";
+    for (const sm_executor *each = plugin->executors; each && each->name; each++) {
+        executors = sm_format("%s%s%s:{\"description\":%s,\"defaults\":%s,\"payload_schema\":%s}", executors,
+                              *executors ? "," : "", quoted(each->name), quoted(each->description),
+                              or_null(each->defaults), or_null(each->payload_schema))
+                        .data;
+    }
+    return sm_format("{\"version\":%s,\"description\":%s,\"wants\":%s,\"executors\":{%s}}", quoted(plugin->version),
+                     quoted(plugin->description), or_null(plugin->wants), executors);
+}
+
+sm_outcome sm__execute(const sm_plugin *plugin, const char *name) {
+    for (const sm_executor *each = plugin->executors; each && each->name; each++) {
+        if (strcmp(each->name, name) != 0) continue;
+        if (!each->run) return sm_fail("the executor %s has no function: set its .run", name);
+        sm_outcome outcome = each->run();
+        return outcome ? outcome : sm_fail("the executor %s returned NULL: return sm_complete() or the like", name);
+    }
+    return sm_fail("no executor is named %s", name);
+}
+
+static sm_outcome ending(struct sm_ending value) {
+    return memcpy(sm_alloc(sizeof value), &value, sizeof value);
+}
+
+sm_outcome sm_complete(sm_bytes result) {
+    return ending((struct sm_ending){.kind = SM_COMPLETED, .content = sm__copy(result)});
+}
+
+sm_outcome sm_next_stage(sm_bytes state) {
+    return ending((struct sm_ending){.kind = SM_NEXT_STAGE, .content = sm__copy(state)});
+}
+
+sm_outcome sm_suspend(const char *reason) {
+    return ending((struct sm_ending){.kind = SM_SUSPEND, .content = sm__copy(sm_text(reason))});
+}
+
+sm_outcome sm_snooze(uint64_t ms) {
+    return ending((struct sm_ending){.kind = SM_SNOOZE, .snooze_ms = ms});
+}
+
+sm_outcome sm_retry(const char *format, ...) {
+    va_list arguments;
+    va_start(arguments, format);
+    sm_bytes message = sm__vformat(format, arguments);
+    va_end(arguments);
+    return ending((struct sm_ending){.kind = SM_RETRYABLE, .content = message});
+}
+
+sm_outcome sm_retry_after(uint64_t ms, const char *format, ...) {
+    va_list arguments;
+    va_start(arguments, format);
+    sm_bytes message = sm__vformat(format, arguments);
+    va_end(arguments);
+    return ending((struct sm_ending){.kind = SM_RETRYABLE, .content = message, .has_after_ms = true, .after_ms = ms});
+}
+
+sm_outcome sm_fail(const char *format, ...) {
+    va_list arguments;
+    va_start(arguments, format);
+    sm_bytes message = sm__vformat(format, arguments);
+    va_end(arguments);
+    return ending((struct sm_ending){.kind = SM_FAILED, .content = message});
+}

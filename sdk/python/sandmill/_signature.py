@@ -1,0 +1,80 @@
+"""Fills an executor's parameters from the task and its payload."""
+
+import dataclasses
+import inspect
+import json
+import typing
+from collections.abc import Callable
+from typing import Any
+
+from ._errors import PermanentError
+from ._shapes import Field, Shape, object_shape, shape_of
+from ._task import Task
+
+_Reader = Callable[[bytes], Any]
+_Schema = dict[str, Any] | None
+
+
+class Signature:
+    """See `Plugin.executor` for the rules."""
+
+    def __init__(self, function: Callable[..., object]) -> None:
+        if inspect.iscoroutinefunction(function):
+            raise TypeError("a plugin has no event loop: use def, not async def")
+        hints = typing.get_type_hints(function)
+        self._task_parameters: list[str] = []
+        fields = []
+        for name, parameter in inspect.signature(function).parameters.items():
+            if parameter.kind not in (parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY):
+                raise TypeError(f"{parameter} cannot be passed by name: use a parameter named payload for all of it")
+            if hints.get(name) is Task or (name == "task" and name not in hints):
+                self._task_parameters.append(name)
+            else:
+                fields.append(Field(name, hints.get(name, Any), parameter.default is parameter.empty))
+
+        self._read: _Reader | None = None
+        self.schema: _Schema = None
+        if [field.name for field in fields] == ["payload"]:
+            read, self.schema = _whole_payload(fields[0].hint)
+            self._read = lambda payload: {"payload": read(payload)}
+        elif fields:
+            self._read, self.schema = _json_object(object_shape(fields, dict, {}))
+
+    def arguments(self, task: Task) -> dict[str, Any]:
+        from_payload = self._read(task.payload()) if self._read else {}
+        return from_payload | dict.fromkeys(self._task_parameters, task)
+
+
+def _whole_payload(hint: Any) -> tuple[_Reader, _Schema]:
+    if hint is bytes:
+        return bytes, None
+    if hint is str:
+        return _text, None
+    shape = shape_of(hint, {})
+    if dataclasses.is_dataclass(hint):
+        return _json_object(shape)
+    return lambda payload: shape.convert(_json(payload), "payload"), shape.schema or None
+
+
+def _json_object(shape: Shape) -> tuple[_Reader, _Schema]:
+    """An empty payload stands for an object with no keys."""
+
+    def read(payload: bytes) -> Any:
+        value = _json(payload)
+        return shape.convert({} if value is None else value, "payload")
+
+    return read, shape.schema if "required" in shape.schema else shape.schema | {"type": ["object", "null"]}
+
+
+def _text(payload: bytes) -> str:
+    try:
+        return payload.decode()
+    except UnicodeDecodeError as error:
+        raise PermanentError(f"the payload is not UTF-8 text: {error}") from None
+
+
+def _json(payload: bytes) -> Any:
+    try:
+        return json.loads(_text(payload) or "null")
+    except (ValueError, RecursionError) as error:
+        raise PermanentError(f"the payload is not JSON: {error}") from None

@@ -1,0 +1,107 @@
+"""Type hints as payload schemas and conversions."""
+
+import enum
+from dataclasses import dataclass, field
+from typing import Literal
+
+import pytest
+from sandmill import Plugin, Task
+from sandmill.testing import MemoryTask
+
+
+class Colour(enum.Enum):
+    RED = "red"
+
+
+@dataclass
+class Node:
+    name: str
+    branches: list["Node"] = field(default_factory=list)
+
+
+def plugin_of(function):
+    plugin = Plugin()
+    plugin.executor(name="main")(function)
+    return plugin
+
+
+def taking(hint):
+    def main(payload):
+        return repr(payload)
+
+    main.__annotations__ = {"payload": hint}
+    return plugin_of(main)
+
+
+def schema_of(plugin):
+    return plugin.manifest()["executors"]["main"].get("payload_schema")
+
+
+@pytest.mark.parametrize(
+    ("hint", "payload", "value"),
+    [
+        (bytes, b"\xff", b"\xff"),
+        (str, "é", "é"),
+        (int, "2.0", 2),
+        (float, "2", 2.0),
+        (int | None, "", None),
+        (dict[str, list[bool]], '{"a": [true]}', {"a": [True]}),
+        (Literal["a", 1], "1", 1),
+        (Colour, '"red"', Colour.RED),
+        (Node, '{"name": "a", "branches": [{"name": "b"}]}', Node("a", [Node("b")])),
+    ],
+)
+def test_a_payload_becomes_the_hinted_type(hint, payload, value):
+    assert MemoryTask(payload).run(taking(hint)).data.decode() == repr(value)
+
+
+@pytest.mark.parametrize(
+    ("hint", "payload", "error"),
+    [
+        (str, b"\xff", "not UTF-8"),
+        (int, "{", "not JSON"),
+        (int, "true", "payload: expected integer, got true"),
+        (Literal[1], "true", "expected one of [1]"),
+        (list[int], '[1, "x"]', 'payload[1]: expected integer, got "x"'),
+        (Node, '{"name": "a", "branches": [{}]}', "payload.branches[0].name is missing"),
+    ],
+)
+def test_a_payload_of_another_shape_fails_for_good_and_says_where(hint, payload, error):
+    outcome = MemoryTask(payload).run(taking(hint))
+    assert outcome.kind == "failed"
+    assert error in outcome.message
+
+
+def test_parameters_are_the_keys_of_an_object():
+    def main(task: Task, name: str, times: int = 1):
+        return [task.id, name, times]
+
+    plugin = plugin_of(main)
+    assert MemoryTask({"name": "Ada", "other": 0}, id=7).run(plugin).json() == [7, "Ada", 1]
+    assert schema_of(plugin) == {
+        "type": "object",
+        "required": ["name"],
+        "properties": {"name": {"type": "string"}, "times": {"type": "integer"}},
+    }
+
+
+def test_an_empty_payload_will_do_when_no_key_is_required():
+    plugin = plugin_of(lambda name="world": name)
+    assert MemoryTask().run(plugin).data == b"world"
+    assert schema_of(plugin)["type"] == ["object", "null"]
+
+
+def test_raw_payloads_have_no_schema():
+    assert [schema_of(plugin) for plugin in (taking(bytes), taking(str), plugin_of(lambda: None))] == [None] * 3
+
+
+def test_a_function_that_cannot_be_called_is_refused_at_once():
+    async def waiting():
+        pass
+
+    with pytest.raises(TypeError, match="not async def"):
+        plugin_of(waiting)
+    with pytest.raises(TypeError, match="cannot be passed by name"):
+        plugin_of(lambda *values: None)
+    with pytest.raises(TypeError, match="cannot be read from JSON"):
+        taking(set[int])

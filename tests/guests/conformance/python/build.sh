@@ -1,0 +1,1 @@
+../../../../sdk/python/build.sh
