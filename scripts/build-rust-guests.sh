@@ -31,10 +31,11 @@ plugins)
     for name in "${plugins[@]}"; do publish "$name.wasm" "plugins/$name.wasm"; done
     ;;
 tests)
-    compile --package=conformance --package=probe --package=command --lib --examples
+    compile --package=conformance --package=probe --package=command --package=command-p1 --lib --examples
     publish conformance.wasm test-guests/rust.wasm
     publish probe.wasm test-guests/probe.wasm
     publish examples/command.wasm test-guests/command.wasm
+    publish command_p1.wasm test-guests/command-p1.wasm
     ;;
 *)
     echo "usage: $0 plugins|tests" >&2

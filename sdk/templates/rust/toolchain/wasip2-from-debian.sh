@@ -1,0 +1,1 @@
+../../../../scripts/wasip2-from-debian.sh
