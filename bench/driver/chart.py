@@ -5,7 +5,7 @@ from html import escape
 
 from .figures import Figure, number
 
-WIDTH, MARGIN, HEADER, ROW, LABELS, LONGEST_BAR = 760, 20, 68, 44, 240, 430
+WIDTH, MARGIN, HEADER, ROW, LABELS, LONGEST_BAR = 760, 20, 68, 44, 250, 420
 STYLE = """
   text { font: 14px system-ui, sans-serif; fill: #1f2328 }
   .title { font-size: 16px; font-weight: 600 }

@@ -1,5 +1,6 @@
 // Submits no-op jobs to graphile-worker in bulk, drains them, and prints the time taken as JSON.
 // Usage: node graphile.js DATABASE_URL JOBS SLOTS default|batched
+import { setTimeout } from "node:timers/promises";
 import { Logger, makeWorkerUtils, run } from "graphile-worker";
 import pg from "pg";
 import { batches, countdown, secondsFor } from "./timing.js";
@@ -20,18 +21,20 @@ const utils = await makeWorkerUtils(database);
 await utils.migrate();
 const { tick, finished } = countdown(count);
 const jobs = batches(count, (payload) => ({ identifier: "noop", payload }));
+const remaining = async () => (await pgPool.query("SELECT count(*)::int FROM graphile_worker.jobs")).rows[0].count;
 
+let runner;
 const seconds = await secondsFor(async () => {
   for (const batch of jobs) await utils.addJobs(batch);
   // Without statistics PostgreSQL plans the claim badly, and autovacuum would bring them too late.
   await pgPool.query(`ANALYZE ${TABLES}`);
-  const runner = await run({ ...database, concurrency, taskList: { noop: tick }, preset: { worker: MODES[mode] } });
+  runner = await run({ ...database, concurrency, taskList: { noop: tick }, preset: { worker: MODES[mode] } });
   await finished;
-  // Writes the last completions.
-  await runner.stop();
+  // A job's completion is written after its handler has returned.
+  while (await remaining()) await setTimeout(2);
 });
 
-const { rows } = await pgPool.query("SELECT count(*)::int AS remaining FROM graphile_worker.jobs");
-console.log(JSON.stringify({ seconds, completed: count - rows[0].remaining }));
+console.log(JSON.stringify({ seconds, completed: count - (await remaining()) }));
+await runner.stop();
 await utils.release();
 await pgPool.end();
