@@ -3,7 +3,6 @@
 import csv
 import io
 import itertools
-import math
 import statistics
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -17,6 +16,8 @@ plugin = Plugin(version="1.0.0", description="Summarises the columns of CSV data
 
 DELIMITERS = ",;\t|"
 MOST_COMMON = 3
+# Sums of numbers up to this cannot overflow.
+LARGEST_NUMBER = 1e290
 TABLE_COLUMNS = ["name", "type", "count", "missing", "distinct", "min", "max", "mean", "median", "stdev"]
 Summary = dict[str, Any]
 
@@ -100,7 +101,7 @@ def finite_numbers(values: Iterable[str]) -> list[float]:
         numbers = [float(value) for value in values]
     except ValueError:
         return []
-    return numbers if all(map(math.isfinite, numbers)) else []
+    return numbers if all(abs(number) <= LARGEST_NUMBER for number in numbers) else []
 
 
 def describe_numbers(numbers: list[float]) -> Summary:

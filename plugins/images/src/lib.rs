@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use image::codecs::jpeg::{JpegDecoder, JpegEncoder};
 use image::codecs::png::{PngDecoder, PngEncoder};
 use image::metadata::Orientation;
-use image::{DynamicImage, ImageDecoder, ImageFormat, ImageReader, ImageResult, Rgba, RgbaImage, imageops};
+use image::{DynamicImage, ImageDecoder, ImageError, ImageFormat, ImageReader, ImageResult, Rgba, RgbaImage, imageops};
 use sandmill_sdk::{Context, Error, Result, ResultExt};
 use serde::{Deserialize, Serialize};
 
@@ -95,11 +95,12 @@ fn decode(path: &Path) -> Result<(DynamicImage, Orientation)> {
 }
 
 fn pixels(decoder: ImageResult<impl ImageDecoder>) -> Result<(DynamicImage, Orientation)> {
-    let mut decoder = decoder?;
-    if decoder.total_bytes() > MOST_DECODED_BYTES {
-        let (width, height) = decoder.dimensions();
-        return Err(Error::permanent(format!("its {width} × {height} pixels take more than 1 GiB")));
-    }
+    let mut decoder = match decoder {
+        Ok(decoder) if decoder.total_bytes() <= MOST_DECODED_BYTES => decoder,
+        // A decoder refuses by itself a size that does not fit in 32 bits.
+        Ok(_) | Err(ImageError::Limits(_)) => return Err(Error::permanent("its pixels take more than 1 GiB")),
+        Err(error) => return Err(error.into()),
+    };
     let orientation = decoder.orientation().unwrap_or(Orientation::NoTransforms);
     Ok((DynamicImage::from_decoder(decoder)?, orientation))
 }
