@@ -32,5 +32,11 @@ export const { executor, cancelHook } = exportsOf(plugin);
 ENTRY
 
 cp -RL sandmill/wit target/bundle.js "$work"
-(cd "$work" && RUST_BACKTRACE=0 "$toolchain/componentize-js" bundle.js --wit wit --world-name javascript-plugin \
-    --disable fetch-event --out "$output")
+cd "$work"
+if ! RUST_BACKTRACE=0 "$toolchain/componentize-js" bundle.js --wit wit --world-name javascript-plugin \
+    --disable fetch-event --out "$output" 2>errors; then
+    # Leaves out the tool's own stack.
+    grep -Ev 'file://|<wasm function|throw new Error\(err|^ *\^?$|^Node\.js v' errors >&2 || true
+    fail "the plugin failed as it loaded (see target/bundle.js). Its top-level code runs during the build, without
+  the host: fetch, crypto and timers belong inside executors"
+fi

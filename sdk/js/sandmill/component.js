@@ -7,6 +7,7 @@ import * as task from "sandmill:plugin/task@1.0.0";
 
 import { PermanentError, RetryableError } from "./errors.js";
 import { readFile, writeFile } from "./files.js";
+import { clearTimers, useHostRandom } from "./globals.js";
 import { drop, refusalIn } from "./handles.js";
 import { inSnakeCase } from "./options.js";
 import { report as logError } from "./outcome.js";
@@ -32,12 +33,13 @@ const host = {
 
 /** @param {unknown} defined */
 export function exportsOf(defined) {
+  useHostRandom();
   const plugin = Plugin.from(defined);
   const manifest = JSON.stringify(plugin.manifest);
   return {
     executor: {
       describe: () => manifest,
-      execute: (/** @type {string} */ name) => plugin.execute(name, new Task(host)),
+      execute: (/** @type {string} */ name) => plugin.execute(name, new Task(host)).finally(clearTimers),
     },
     cancelHook: {
       onCancel: (/** @type {string} */ name) => plugin.cancel(name, new Task(host)).catch(logError),

@@ -112,6 +112,8 @@ export interface Task extends Content {
 
   /** The payload, or up to `length` bytes of it from `offset`. */
   bytes(offset?: number, length?: number): Uint8Array;
+  /** The payload as JSON. An empty one reads as `{}`. */
+  json(): any;
   /** A value from the operator's `settings` table for this plugin. */
   setting(name: string): string | undefined;
   /** Stores a checkpoint durably. Later attempts find it in `state`. */

@@ -65,6 +65,10 @@ export class Task extends Content {
     return concatenate(chunks);
   }
 
+  json() {
+    return this.payloadSize === 0 ? {} : super.json();
+  }
+
   /** @type {Api.Task["setting"]} */
   setting(name) {
     return this.#host.setting(String(name));

@@ -50,7 +50,7 @@ test("a payload that cannot be read fails for good", async () => {
   const notText = await attempt((task) => task.text(), { payload: Uint8Array.of(0xff) });
   assert.deepEqual([notJson.kind, notText.kind], ["failed", "failed"]);
   assert.match(notJson.message, /^the payload is not JSON/);
-  assert.equal((await attempt((task) => task.json())).text(), "null");
+  assert.equal((await attempt((task) => task.json())).text(), "{}");
 });
 
 test("a payload is read whole or by range", async () => {

@@ -12,12 +12,12 @@ from wit_world.exports import executor
 
 from ._encoding import to_json
 from ._host import HostTask
+from ._late_imports import PackedSources
 from ._outcome import Outcome
 from ._plugin import Plugin
 
-# The standard library imports these on first use, which is too late once the snapshot is taken.
-_CODECS = ("ascii", "cp437", "cp1252", "latin_1", "unicode_escape", "utf_8_sig", "utf_16", "utf_16_be", "utf_16_le")
-for _module in ("_strptime", "unicodedata", *(f"encodings.{codec}" for codec in _CODECS)):
+# The standard library often imports these on first use, which would cost each fresh instance a compile.
+for _module in ("_strptime", "encodings.latin_1", "encodings.utf_8_sig", "heapq"):
     importlib.import_module(_module)
 
 
@@ -33,6 +33,7 @@ def _load() -> Plugin:
 _plugin = _load()
 _manifest = to_json(_plugin.manifest())
 _seeded = False
+sys.meta_path.append(PackedSources())
 
 # An attempt can be stopped at any moment, and its log should hold all that it printed until then.
 if isinstance(sys.stdout, io.TextIOWrapper):

@@ -71,10 +71,7 @@ def raised(error: BaseException) -> Outcome:
             # Printing a traceback needs memory too.
             return Outcome("retryable", message="MemoryError: out of memory")
     traceback.print_exception(error)
-    message = f"{type(error).__name__}: {printable(error)}".removesuffix(": ")
-    if isinstance(error, ModuleNotFoundError):
-        message += " (a plugin holds only what was imported during the build: import it at the top of plugin.py)"
-    return Outcome("retryable", message=message)
+    return Outcome("retryable", message=f"{type(error).__name__}: {printable(error)}".removesuffix(": "))
 
 
 def _milliseconds(seconds: float) -> int:

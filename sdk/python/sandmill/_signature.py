@@ -1,6 +1,5 @@
 """Fills an executor's parameters from the task and its payload."""
 
-import dataclasses
 import inspect
 import json
 import typing
@@ -38,7 +37,7 @@ class Signature:
             read, self.schema = _whole_payload(fields[0].hint)
             self._read = lambda payload: {"payload": read(payload)}
         elif fields:
-            self._read, self.schema = _json_object(object_shape(fields, dict, {}))
+            self._read, self.schema = _from_json(object_shape(fields, dict, {}))
 
     def arguments(self, task: Task) -> dict[str, Any]:
         from_payload = self._read(task.payload()) if self._read else {}
@@ -50,20 +49,20 @@ def _whole_payload(hint: Any) -> tuple[_Reader, _Schema]:
         return bytes, None
     if hint is str:
         return _text, None
-    shape = shape_of(hint, {})
-    if dataclasses.is_dataclass(hint):
-        return _json_object(shape)
-    return lambda payload: shape.convert(_json(payload), "payload"), shape.schema or None
+    return _from_json(shape_of(hint, {}))
 
 
-def _json_object(shape: Shape) -> tuple[_Reader, _Schema]:
-    """An empty payload stands for an object with no keys."""
-
+def _from_json(shape: Shape) -> tuple[_Reader, _Schema]:
     def read(payload: bytes) -> Any:
-        value = _json(payload)
-        return shape.convert({} if value is None else value, "payload")
+        if payload:
+            return shape.convert(_json(payload), "payload")
+        # As for the host's check of the schema, no payload is null, or else an object with no keys.
+        try:
+            return shape.convert(None, "payload")
+        except PermanentError:
+            return shape.convert({}, "payload")
 
-    return read, shape.schema if "required" in shape.schema else shape.schema | {"type": ["object", "null"]}
+    return read, shape.schema or None
 
 
 def _text(payload: bytes) -> str:
@@ -75,6 +74,6 @@ def _text(payload: bytes) -> str:
 
 def _json(payload: bytes) -> Any:
     try:
-        return json.loads(_text(payload) or "null")
+        return json.loads(_text(payload))
     except (ValueError, RecursionError) as error:
         raise PermanentError(f"the payload is not JSON: {error}") from None

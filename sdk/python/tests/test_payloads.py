@@ -45,6 +45,7 @@ def schema_of(plugin):
         (int, "2.0", 2),
         (float, "2", 2.0),
         (int | None, "", None),
+        (dict[str, int], "", {}),
         (dict[str, list[bool]], '{"a": [true]}', {"a": [True]}),
         (Literal["a", 1], "1", 1),
         (Colour, '"red"', Colour.RED),
@@ -88,7 +89,6 @@ def test_parameters_are_the_keys_of_an_object():
 def test_an_empty_payload_will_do_when_no_key_is_required():
     plugin = plugin_of(lambda name="world": name)
     assert MemoryTask().run(plugin).data == b"world"
-    assert schema_of(plugin)["type"] == ["object", "null"]
 
 
 def test_raw_payloads_have_no_schema():

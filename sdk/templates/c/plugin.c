@@ -12,7 +12,7 @@ static const sm_executor executors[] = {
         .name = "main",
         .run = greet,
         .description = "Greets someone by name",
-        .payload_schema = SM_JSON({"type": ["object", "null"], "properties": {"name": {"type": "string"}}}),
+        .payload_schema = SM_JSON({"type": "object", "properties": {"name": {"type": "string"}}}),
     },
     {0},
 };

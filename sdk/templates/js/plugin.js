@@ -5,9 +5,9 @@ export default definePlugin({
   executors: {
     main: {
       description: "Greets someone by name",
-      payloadSchema: { type: ["object", "null"], properties: { name: { type: "string" } } },
+      payloadSchema: { type: "object", properties: { name: { type: "string" } } },
       run(task) {
-        const { name = "world" } = task.json() ?? {};
+        const { name = "world" } = task.json();
         if (!name.trim()) throw new PermanentError("the name is empty");
         return { greeting: `Hello, ${name}!` };
       },

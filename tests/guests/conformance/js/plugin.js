@@ -3,6 +3,10 @@ import { PermanentError, RetryableError, definePlugin, nextStage, snooze, suspen
 
 let runs = 0;
 
+// As packages do while they load.
+const { random } = Math;
+random();
+
 export default definePlugin({
   version: "1.2.3",
   description: "Exercises the whole contract",
@@ -109,7 +113,7 @@ export default definePlugin({
       for (;;) blocks.push(new Uint8Array(2 ** 20).fill(1));
     },
 
-    random: () => [String(Math.random()), crypto.randomUUID()],
+    random: () => [String(random()), crypto.randomUUID()],
 
     count: () => ++runs,
 

@@ -166,7 +166,10 @@ def count() -> int:
 @plugin.executor(defaults={"timeout": "7s", "max_attempts": 2})
 def typed(name: str, times: int = 1) -> dict[str, str]:
     """Greets a person"""
-    return {"greeting": " ".join([f"Hello, {name}!"] * times)}
+    # A package that the build has not imported.
+    from html import unescape
+
+    return {"greeting": " ".join([unescape("Hello&comma; ") + f"{name}!"] * times)}
 
 
 @plugin.executor
