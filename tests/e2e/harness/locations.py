@@ -15,6 +15,16 @@ def binary():
     return path
 
 
+def cache_with_shared_code(folder):
+    """A cache also remembers each plugin folder's past, which must not reach a later test that has the same path."""
+    shared = CACHE / "compiled" / "code"
+    shared.mkdir(parents=True, exist_ok=True)
+    if not folder.exists():
+        folder.mkdir(parents=True)
+        (folder / "code").symlink_to(shared)
+    return folder
+
+
 def environment(extra=None):
     """The environment of a Sandmill process: free of the developer's own settings, with the shared compile cache."""
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("SANDMILL_")}

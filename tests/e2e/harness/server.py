@@ -10,7 +10,7 @@ from typing import ClassVar
 from .cli import command_line, sandmill
 from .client import Client
 from .guests import digest, wasm_of
-from .locations import environment
+from .locations import cache_with_shared_code, environment
 from .waiting import DEADLINE, wait_until
 
 # Short intervals keep tests quick. The lease stays long, so that a starved node does not lose it.
@@ -35,7 +35,8 @@ class Server(Client):
         self.plugin_dir = self.folder / "plugins"
         self.config_file = self.folder / "sandmill.toml"
         self.database = database or str(self.folder / "sandmill.db")
-        self.env, self.args, self.prefix = env, args, prefix
+        self.args, self.prefix = args, prefix
+        self.env = {"SANDMILL_CACHE_DIR": str(cache_with_shared_code(self.folder / ".cache")), **(env or {})}
         self.process = None
         self._log_file = self.folder / "server.log"
         self.plugin_dir.mkdir(parents=True, exist_ok=True)
