@@ -8,6 +8,16 @@ import { drop, refusalIn } from "./handles.js";
 
 const CHUNK = 1 << 16;
 
+/**
+ * The usual words, by which the host recognises an error that a grant would mend.
+ * @type {Record<string, string>}
+ */
+const REASONS = {
+  "no-entry": "no such file or directory",
+  "not-permitted": "not permitted",
+  access: "permission denied",
+};
+
 /** @type {(path: string) => Uint8Array} */
 export function readFile(path) {
   return withFile(path, "read", (file) => {
@@ -41,7 +51,7 @@ function withFile(path, access, use) {
       .sort((a, b) => b.prefix.length - a.prefix.length);
     if (!nearest) {
       const granted = folders.map(([, name]) => name).join(", ") || "none";
-      throw new Error(`cannot ${access} ${path}: it is in no folder that the plugin's dirs grant (granted: ${granted})`);
+      throw new Error(`cannot ${access} ${path}: no such file in the granted folders (${granted})`);
     }
     const opening = { create: access === "write", truncate: access === "write" };
     const inside = path.slice(nearest.prefix.length);
@@ -49,7 +59,8 @@ function withFile(path, access, use) {
     handles.push(file);
     return use(file);
   } catch (error) {
-    throw new Error(`cannot ${access} ${path}: ${refusalIn(error)}`, { cause: error });
+    const code = refusalIn(error);
+    throw new Error(`cannot ${access} ${path}: ${REASONS[code] ?? code}`, { cause: error });
   } finally {
     handles.forEach(drop);
   }

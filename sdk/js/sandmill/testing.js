@@ -79,7 +79,7 @@ function inMemory(given) {
         output: error === undefined ? { tag: "ok", val: encode(result) } : { tag: "err", val: error },
       })),
     readFile(path) {
-      if (!Object.hasOwn(effects.files, path)) throw new Error(`cannot read ${path}: no-entry`);
+      if (!Object.hasOwn(effects.files, path)) throw new Error(`cannot read ${path}: no such file or directory`);
       return effects.files[path].bytes();
     },
     writeFile: (path, bytes) => (effects.files[path] = contentOf(path, bytes)),
