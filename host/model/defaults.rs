@@ -93,15 +93,24 @@ impl Backoff {
 /// Declares a struct that has the task options beside its own fields.
 /// (`#[serde(flatten)]` would lose the check for unknown fields.)
 macro_rules! with_task_options {
-    ($(#[$meta:meta])* $visibility:vis struct $name:ident { $($fields:tt)* }) => {
-        $(#[$meta])*
+    (documented; $($declaration:tt)*) => {
+        $crate::model::with_task_options!([schema(value_type = Option<String>)] [schema(minimum = 1)] $($declaration)*);
+    };
+    (undocumented; $($declaration:tt)*) => {
+        $crate::model::with_task_options!([] [] $($declaration)*);
+    };
+    (
+        [$($on_group:meta)?] [$($on_attempts:meta)?]
+        $(#[$($meta:tt)*])* $visibility:vis struct $name:ident { $($fields:tt)* }
+    ) => {
+        $(#[$($meta)*])*
         $visibility struct $name {
             $($fields)*
             #[serde(default, skip_serializing_if = "Option::is_none")]
             pub(crate) priority: Option<$crate::model::Priority>,
             /// Tasks of one group share its limits.
             #[serde(default, skip_serializing_if = "Option::is_none")]
-            #[schema(value_type = Option<String>)]
+            $(#[$on_group])?
             pub(crate) group: Option<$crate::model::Name>,
             #[serde(default, skip_serializing_if = "Option::is_none")]
             pub(crate) on_duplicate: Option<$crate::model::OnDuplicate>,
@@ -113,7 +122,7 @@ macro_rules! with_task_options {
             pub(crate) ttl: Option<$crate::model::Span>,
             /// Counts all runs of one stage.
             #[serde(default, skip_serializing_if = "Option::is_none")]
-            #[schema(minimum = 1)]
+            $(#[$on_attempts])?
             pub(crate) max_attempts: Option<u32>,
             #[serde(default, skip_serializing_if = "Option::is_none")]
             pub(crate) backoff: Option<$crate::model::Backoff>,
@@ -189,6 +198,7 @@ macro_rules! task_option_setters {
 pub(crate) use task_option_setters;
 
 with_task_options! {
+    documented;
     /// Options for the tasks of one type, used where neither the submission nor the config sets them.
     #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, ToSchema)]
     #[serde(deny_unknown_fields)]

@@ -74,12 +74,22 @@ impl Error {
         Self::new(ErrorCode::Unavailable, message)
     }
 
+    pub(crate) fn stopped() -> Self {
+        Self::unavailable("the scheduler has stopped")
+    }
+
     pub(crate) fn setup(message: impl Into<String>) -> Self {
         Self::new(ErrorCode::Setup, message)
     }
 
     pub(crate) fn no_such_task(id: super::TaskId) -> Self {
         Self::not_found(format!("there is no task {id}; it never existed, or it has left the history"))
+    }
+
+    pub(crate) fn task_failed(id: super::TaskId, state: super::State, error: Option<&str>) -> Self {
+        let was = if matches!(state, super::State::Failed | super::State::Expired) { "" } else { "was " };
+        let why = error.map(|error| format!(": {error}")).unwrap_or_default();
+        Self::new(ErrorCode::TaskFailed, format!("task {id} {was}{state}{why}"))
     }
 
     /// Says where the fault lies, as in `tasks[3]: …`.

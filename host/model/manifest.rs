@@ -75,7 +75,9 @@ impl Manifest {
         };
         keep_only(Some(&mut value), &["version", "description", "executors", "wants"]);
         keep_only(value.get_mut("wants"), &["dirs", "http", "env", "settings", "spawn"]);
-        for executor in value.get_mut("executors").and_then(Value::as_object_mut).into_iter().flat_map(|all| all.values_mut()) {
+        for executor in
+            value.get_mut("executors").and_then(Value::as_object_mut).into_iter().flat_map(|all| all.values_mut())
+        {
             keep_only(Some(executor), &["description", "defaults", "payload_schema"]);
             keep_only(executor.get_mut("defaults"), &TaskDefaults::NAMES);
             keep_only(executor.pointer_mut("/defaults/backoff"), &["curve", "initial", "max", "jitter"]);

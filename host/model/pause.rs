@@ -77,7 +77,7 @@ impl Pause {
 
 /// A set of tasks that a pause or a limit applies to. Its text form is the name under which they are stored.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(crate) enum Scope {
+pub enum Scope {
     Everything,
     Plugin(Name),
     Type(Name),
@@ -87,7 +87,8 @@ pub(crate) enum Scope {
 impl Scope {
     /// Every scope that holds a task of this type and group.
     pub fn of(task_type: &Name, group: Option<&Name>) -> impl Iterator<Item = Self> {
-        let always = [Self::Everything, Self::Plugin(names::plugin_of(task_type).into()), Self::Type(task_type.clone())];
+        let always =
+            [Self::Everything, Self::Plugin(names::plugin_of(task_type).into()), Self::Type(task_type.clone())];
         always.into_iter().chain(group.cloned().map(Self::Group))
     }
 }

@@ -103,6 +103,7 @@ sparse! {
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct TaskPause {
     pub until: Option<Timestamp>,
+    pub interrupt: bool,
 }
 
 /// The children of one stage get consecutive ids.
@@ -152,24 +153,32 @@ pub enum BlobKey {
     HookLog,
 }
 
-/// What admission and the counts need to know about a task.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub struct Placement {
-    pub id: TaskId,
-    pub task_type: Name,
-    pub group: Option<Name>,
-    pub state: State,
-    pub priority: Priority,
-    pub due_ms: i64,
-    pub alarm_at: Option<Timestamp>,
-    pub node: Option<NodeId>,
-    pub origin: Option<TaskId>,
-    #[serde(default, skip_serializing_if = "is_default")]
-    pub expected_io: IoBytes,
+sparse! {
+    /// What admission and the counts need to know about a live task.
+    pub struct Placement {
+        pub id: TaskId,
+        pub task_type: Name,
+        pub group: Option<Name>,
+        pub state: State,
+        pub priority: Priority,
+        pub due_ms: i64,
+        pub alarm_at: Option<Timestamp>,
+        pub node: Option<NodeId>,
+        pub origin: Option<TaskId>,
+        pub key_prefix: Option<u64>,
+        pub expected_io: IoBytes,
+        /// Whether a pause wants its running attempt stopped.
+        pub interrupted: bool,
+    }
+}
+
+/// Enough of a key's hash to find its holder among a few candidates.
+pub fn key_prefix(hash: &[u8]) -> Option<u64> {
+    hash.first_chunk().map(|bytes| u64::from_be_bytes(*bytes))
 }
 
 /// Proof that an attempt may write to its task.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Ticket {
     pub id: TaskId,
     pub revision: u32,
@@ -204,8 +213,8 @@ impl TaskRecord {
         self.expiry().into_iter().chain(pause_ends).min()
     }
 
-    pub fn placement(&self) -> Placement {
-        Placement {
+    pub fn placement(&self) -> Option<Placement> {
+        (!self.state.is_final()).then(|| Placement {
             id: self.id,
             task_type: self.task_type.clone(),
             group: self.group.clone(),
@@ -215,8 +224,22 @@ impl TaskRecord {
             alarm_at: self.alarm_at(),
             node: self.node,
             origin: self.origin,
+            key_prefix: self.key_hash.and_then(|hash| key_prefix(&hash)),
             expected_io: self.expected_io,
-        }
+            interrupted: self.state == State::Running && self.details.pause.is_some_and(|pause| pause.interrupt),
+        })
+    }
+
+    /// False only if the task certainly has no blobs and no earlier attempts.
+    pub fn may_have_attachments(&self) -> bool {
+        let details = &self.details;
+        self.payload.is_none()
+            || (self.result.is_none() && details.result_size.is_some())
+            || self.attempt().is_some_and(|attempt| attempt.number > 1 || attempt.log_size > 0)
+            || details.state_stage.is_some()
+            || details.descendants > 0
+            || details.stage > 0
+            || self.state != State::Completed
     }
 
     /// Why a task that has ended has no result.

@@ -10,6 +10,7 @@ use utoipa::ToSchema;
 use super::*;
 
 with_task_options! {
+    documented;
     /// A request to run a task. Only the type is required.
     #[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
     #[serde(deny_unknown_fields, expecting = "a submission, such as {\"type\": \"echo\"}")]

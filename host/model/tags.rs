@@ -34,6 +34,13 @@ impl Tags {
         self.0.is_none()
     }
 
+    pub(crate) fn parse_pair(text: &str) -> super::Result<(String, String)> {
+        let pair = text.split_once('=').map(|(key, value)| (key.into(), value.into()));
+        pair.ok_or_else(|| {
+            super::Error::invalid(format!("{:?} is not a tag; write it as KEY=VALUE", super::names::clip(text, 80)))
+        })
+    }
+
     pub(crate) fn insert(&mut self, key: String, value: String) {
         Arc::make_mut(self.0.get_or_insert_default()).insert(key, value);
     }

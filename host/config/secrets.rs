@@ -1,0 +1,73 @@
+//! Values that the config names but does not hold: secrets and tokens.
+
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use crate::model::*;
+
+#[derive(Clone, Deserialize)]
+#[serde(
+    untagged,
+    deny_unknown_fields,
+    expecting = "expected text, a number, true or false, { env = \"NAME\" } or { file = \"path\" }"
+)]
+pub enum Setting {
+    Text(String),
+    Number(serde_json::Number),
+    Flag(bool),
+    Variable { env: String },
+    File { file: PathBuf },
+}
+
+impl Setting {
+    /// Also adds the value to `secrets`, if it is one.
+    pub fn resolve(&self, folder: &Path, secrets: &mut Vec<String>) -> Result<String> {
+        let secret = match self {
+            Self::Text(text) => return Ok(text.clone()),
+            Self::Number(number) => return Ok(number.to_string()),
+            Self::Flag(flag) => return Ok(flag.to_string()),
+            Self::Variable { env } => {
+                std::env::var(env).map_err(|_| Error::invalid(format!("the variable {env} is not set")))?
+            }
+            Self::File { file } => crate::text::read(&folder.join(file))?.trim_end_matches('\n').into(),
+        };
+        secrets.push(secret.clone());
+        Ok(secret)
+    }
+}
+
+/// What a token may do.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Role {
+    Read,
+    Submit,
+    Admin,
+}
+
+#[derive(Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Token {
+    pub role: Role,
+    env: Option<String>,
+    file: Option<PathBuf>,
+    #[serde(skip)]
+    pub value: String,
+}
+
+impl Token {
+    pub(super) fn resolve(&mut self, folder: &Path) -> Result<()> {
+        let source = match (self.env.clone(), self.file.clone()) {
+            (Some(env), None) => Setting::Variable { env },
+            (None, Some(file)) => Setting::File { file },
+            _ => return Err(Error::invalid("a token needs either env or file")),
+        };
+        self.value = source.resolve(folder, &mut Vec::new())?.trim().into();
+        if self.value.is_empty() {
+            Err(Error::invalid("a token is empty; give it a long random value"))
+        } else {
+            Ok(())
+        }
+    }
+}

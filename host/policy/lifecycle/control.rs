@@ -1,0 +1,198 @@
+//! What operators and time do to a task: cancel, retry, pause, resume, edit, delete and expiry.
+
+use bytes::Bytes;
+
+use super::ending::ended_as;
+use super::submit::dependencies_of;
+use super::*;
+use crate::policy::*;
+
+/// An [`Edit`] whose fields are valid.
+#[derive(Debug, Clone)]
+pub struct CheckedEdit {
+    priority: Option<Priority>,
+    due: Option<Due>,
+    timeout: Option<Span>,
+    pub payload: Option<Bytes>,
+}
+
+impl CheckedEdit {
+    pub fn new(edit: Edit, limits: &SizeLimits) -> Result<Self> {
+        let Edit { priority, delay, run_at, timeout, payload, payload_text, payload_base64 } = edit;
+        let (due, payload) = (due_time(delay, run_at)?, decode_payload(payload, payload_text, payload_base64)?);
+        TaskDefaults { timeout, ..TaskDefaults::default() }.check()?;
+        check_size("payload", payload.as_ref().map_or(0, Bytes::len), limits.payload, "payload")?;
+        if priority.is_none() && due.is_none() && timeout.is_none() && payload.is_none() {
+            return Err(Error::invalid(
+                "the edit is empty; give a priority, a delay, a run_at, a timeout or a payload",
+            ));
+        }
+        Ok(Self { priority, due, timeout, payload })
+    }
+}
+
+impl Ledger<'_> {
+    fn require_state(&mut self, id: TaskId, allows: impl Fn(State) -> bool, rule: &str) -> Result<&TaskRecord> {
+        let task = self.require(id)?;
+        if allows(task.state) { Ok(task) } else { Err(Error::conflict(format!("task {id} is {}; {rule}", task.state))) }
+    }
+
+    pub fn cancel(&mut self, id: TaskId) -> Result<()> {
+        let allows = |state: State| !state.is_final() || state == State::Cancelled;
+        if self.require_state(id, allows, "it has already ended")?.state == State::Cancelled {
+            return Ok(());
+        }
+        self.finish(id, State::Cancelled, None, None)?;
+        self.settle()
+    }
+
+    pub fn retry(&mut self, id: TaskId) -> Result<()> {
+        let allows = |state| matches!(state, State::Failed | State::Cancelled | State::Expired);
+        let task = self.require_state(id, allows, "only a failed, cancelled or expired task can be retried")?;
+        let (key_hash, parent, dependencies) = (task.key_hash, task.parent, dependencies_of(task));
+        if let Some(holder) = key_hash.map(|hash| self.key_holder(&hash)).transpose()?.flatten() {
+            return Err(Error::conflict(format!(
+                "task {holder} is live and has the key of task {id}; cancel it first"
+            )));
+        }
+        if let Some((dependency, state)) = self.failed_dependency(id)? {
+            let how = ended_as(state);
+            return Err(Error::conflict(format!(
+                "task {id} depends on task {dependency}, which {how}; retry that first"
+            )));
+        }
+        let (now, open) = (self.now, self.count_open(&dependencies)?);
+        self.link(id, &dependencies)?;
+        self.update(id, |task| {
+            let details = &mut task.details;
+            (details.spent_attempts, details.interruptions, details.open_dependencies) = (0, 0, open);
+            (details.error, details.reason, details.wait, details.progress) = (None, None, None, None);
+            details.expires_at = details.ttl.map(|ttl| now + ttl.0);
+            (task.due_at, task.finished_at) = (now, None);
+            enqueue(task);
+        })?;
+        if let Some(parent) = parent
+            && self.is_waiting_for(parent, id)?
+        {
+            self.update(parent, |task| {
+                let Some(wait) = &mut task.details.wait else { return };
+                (wait.open, wait.failed) = (wait.open + 1, wait.failed.saturating_sub(1));
+            })?;
+        }
+        self.emit(EventKind::Queued, id, Some("retried".into()));
+        Ok(())
+    }
+
+    /// As [`retry`](Self::retry), but refuses a child that its revived parent will spawn anew.
+    pub fn retry_among_others(&mut self, id: TaskId) -> Result<()> {
+        if let Some(parent) = self.require(id)?.parent
+            && self.live(parent)?.is_some()
+            && !self.is_waiting_for(parent, id)?
+        {
+            return Err(Error::conflict(format!("the parent of task {id} no longer waits for it")));
+        }
+        self.retry(id)
+    }
+
+    /// A task that is not queued now is held when it next would be.
+    pub fn pause(&mut self, id: TaskId, pause: TaskPause) -> Result<()> {
+        self.require_state(id, |state| !state.is_final(), "it has already ended")?;
+        self.update(id, |task| {
+            task.details.pause =
+                Some(TaskPause { interrupt: pause.interrupt && task.state == State::Running, ..pause });
+            if task.state.is_queued() {
+                enqueue(task);
+            }
+        })?;
+        self.emit(EventKind::Paused, id, None);
+        Ok(())
+    }
+
+    /// Ends a pause, or sends a suspended task on to its next stage.
+    pub fn resume(&mut self, id: TaskId, signal: Option<Bytes>) -> Result<()> {
+        check_size("signal", signal.as_ref().map_or(0, Bytes::len), self.limits.payload, "payload")?;
+        let task = self.require(id)?;
+        if task.state == State::Suspended {
+            self.update(id, |task| task.details.pause = None)?;
+            return self.next_stage(id, signal);
+        }
+        if signal.is_some() || task.details.pause.is_none() {
+            let rule = if signal.is_some() {
+                "only a suspended task takes data"
+            } else {
+                "it is neither paused nor suspended"
+            };
+            return Err(Error::conflict(format!("task {id} is {}; {rule}", task.state)));
+        }
+        self.update(id, |task| {
+            task.details.pause = None;
+            if task.state == State::Paused {
+                enqueue(task);
+            }
+        })?;
+        self.emit(EventKind::Resumed, id, None);
+        Ok(())
+    }
+
+    /// `intake` checks a new payload against the type's schema.
+    pub fn edit(&mut self, id: TaskId, edit: &CheckedEdit, intake: &Intake) -> Result<()> {
+        let allows = |state: State| !state.is_final() && state != State::Running;
+        let task = self.require_state(id, allows, "only a live task that is not running can be edited")?;
+        let mut key_hash = task.key_hash;
+        if let Some(payload) = &edit.payload {
+            intake.check_payload(&task.task_type, payload)?;
+            if key_hash.is_some() && task.key.is_none() {
+                let hash = hash_key(&task.task_type, None, payload, &task.details.args);
+                if let Some(holder) = self.key_holder(&hash)?.filter(|holder| *holder != id) {
+                    return Err(Error::new(
+                        ErrorCode::Duplicate,
+                        format!("task {holder} is live and has that payload"),
+                    ));
+                }
+                key_hash = Some(hash);
+            }
+            self.replace_payload(id, payload.clone())?;
+        }
+        let now = self.now;
+        self.update(id, |task| {
+            task.key_hash = key_hash;
+            task.priority = edit.priority.unwrap_or(task.priority);
+            task.due_at = edit.due.map_or(task.due_at, |due| due.at(now));
+            task.details.timeout_ms =
+                edit.timeout.map_or(task.details.timeout_ms, |timeout| timeout.0.as_millis() as u64);
+            end_claim(task);
+        })?;
+        self.emit(EventKind::Edited, id, None);
+        Ok(())
+    }
+
+    pub fn delete(&mut self, id: TaskId) -> Result<()> {
+        let parent = self.require_state(id, State::is_final, "cancel it before you delete it")?.parent;
+        if let Some(parent) = parent
+            && self.live(parent)?.is_some()
+        {
+            return Err(Error::conflict(format!(
+                "the parent of task {id}, task {parent}, is live and may need its outcome"
+            )));
+        }
+        self.emit(EventKind::Deleted, id, None);
+        self.forget(id)
+    }
+
+    /// Expires tasks and ends their pauses. Returns false if more are due than one transaction should take.
+    pub fn ring_alarms(&mut self) -> Result<bool> {
+        const MOST: usize = 5000;
+        let due: Vec<_> = self.world.index.alarms_due(self.now).take(MOST).collect();
+        self.prefetch(Shelf::Live, due.iter().copied())?;
+        let now = self.now;
+        for &id in &due {
+            let Some(task) = self.live(id)? else { continue };
+            if task.expiry().is_some_and(|expiry| expiry <= now) {
+                self.finish(id, State::Expired, None, Some("its ttl ran out".into()))?;
+            } else {
+                self.resume(id, None)?;
+            }
+        }
+        self.settle().map(|()| due.len() < MOST)
+    }
+}

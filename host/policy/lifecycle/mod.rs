@@ -1,0 +1,45 @@
+//! What each cause does to a task, its parent, its dependents and its key. Both stores share these rules.
+
+mod attempts;
+mod control;
+mod ending;
+mod gates;
+mod retention;
+mod schedules;
+mod submit;
+
+pub use attempts::{AttemptEnd, Ending, Spawned, Usage};
+pub use control::CheckedEdit;
+
+use crate::model::*;
+
+/// Puts a task where it waits its turn, and ends any claim on it.
+fn enqueue(task: &mut TaskRecord) {
+    task.state = match (task.details.pause, task.details.open_dependencies) {
+        (Some(_), _) => State::Paused,
+        (None, 0) => State::Pending,
+        (None, _) => State::Blocked,
+    };
+    end_claim(task);
+}
+
+fn end_claim(task: &mut TaskRecord) {
+    if task.node.take().is_some() {
+        task.details.revision = task.details.revision.wrapping_add(1);
+    }
+}
+
+fn close_attempt(task: &mut TaskRecord, outcome: AttemptOutcome, error: Option<String>, at: Timestamp) {
+    if let Some(attempt) = task.attempt_mut().filter(|attempt| attempt.outcome.is_none()) {
+        (attempt.outcome, attempt.error, attempt.finished_at) =
+            (Some(outcome), error, Some(at.max(attempt.started_at)));
+        let (io, reported_io) = (attempt.io, attempt.reported_io);
+        task.actual_io = task.actual_io.plus(io);
+        task.details.reported_io = task.details.reported_io.plus(reported_io);
+    }
+}
+
+/// Splits bytes into what is kept in the task's row and what becomes a blob.
+pub(super) fn inline_or_blob(bytes: bytes::Bytes) -> (Option<bytes::Bytes>, Option<bytes::Bytes>) {
+    if bytes.len() <= LARGEST_INLINE { (Some(bytes), None) } else { (None, Some(bytes)) }
+}

@@ -1,0 +1,135 @@
+//! Stored schedules, and the runs that they submit.
+
+use std::collections::BTreeMap;
+
+use super::*;
+use crate::policy::*;
+
+impl Ledger<'_> {
+    pub fn stored_schedule(&self, name: &str) -> Result<Schedule> {
+        let schedules = &self.world.book.schedules;
+        schedules.get(name).cloned().ok_or_else(|| {
+            let nearest = names::nearest(name, schedules.iter().map(|(name, _)| name.as_str()));
+            let hint = nearest.map(|name| format!("; the nearest is {name}")).unwrap_or_default();
+            Error::not_found(format!("there is no schedule {:?}{hint}", names::clip(name, 80)))
+        })
+    }
+
+    fn save_schedule(&mut self, schedule: Schedule) -> Schedule {
+        self.effects.events.push(Event::named(EventKind::ScheduleChanged, &schedule.name, None));
+        self.world.book.schedules.set(schedule.name.as_str().into(), schedule.clone());
+        schedule
+    }
+
+    /// Adds or replaces a schedule. Its next run stays as it is unless its times have changed.
+    pub fn put_schedule(&mut self, name: &str, spec: ScheduleSpec, from_config: bool) -> Result<Schedule> {
+        let cadence = Cadence::of(&spec)?;
+        let old = self.world.book.schedules.get(name);
+        if old.is_some_and(|old| old.from_config && !from_config) {
+            return Err(declared_in_config(name));
+        }
+        let times = |spec: &ScheduleSpec| (spec.cron.clone(), spec.timezone.clone(), spec.every);
+        let kept = old.filter(|old| times(&old.spec) == times(&spec)).and_then(|old| old.next_run);
+        let mut schedule = Schedule {
+            name: name.into(),
+            spec,
+            paused: old.is_some_and(|old| old.paused),
+            from_config,
+            next_run: None,
+            last_run: old.and_then(|old| old.last_run),
+            last_task: old.and_then(|old| old.last_task),
+            error: None,
+            runs: old.map_or(0, |old| old.runs),
+        };
+        schedule.next_run = kept.or_else(|| cadence.after(self.now)).filter(|_| is_active(&schedule));
+        Ok(self.save_schedule(schedule))
+    }
+
+    pub fn pause_schedule(&mut self, name: &str, paused: bool) -> Result<Schedule> {
+        let mut schedule = Schedule { paused, ..self.stored_schedule(name)? };
+        let next_run = schedule.next_run.or(Cadence::of(&schedule.spec)?.after(self.now));
+        schedule.next_run = next_run.filter(|_| is_active(&schedule));
+        Ok(self.save_schedule(schedule))
+    }
+
+    pub fn remove_schedule(&mut self, name: &str, from_config: bool) -> Result<Schedule> {
+        let schedule = self.stored_schedule(name)?;
+        if schedule.from_config && !from_config {
+            return Err(declared_in_config(name));
+        }
+        self.world.book.schedules.remove(name);
+        self.effects.events.push(Event::named(EventKind::ScheduleRemoved, name, None));
+        Ok(schedule)
+    }
+
+    /// Stores the schedules that the config declares, and removes those of its former ones that `may_remove` allows.
+    pub fn declare_schedules(
+        &mut self,
+        declared: &BTreeMap<String, ScheduleSpec>,
+        may_remove: impl Fn(&str) -> bool,
+    ) -> Result<()> {
+        let is_dropped =
+            |old: &&Schedule| old.from_config && !declared.contains_key(&old.name) && may_remove(&old.name);
+        for name in
+            self.world.book.schedules.values().filter(is_dropped).map(|old| old.name.clone()).collect::<Vec<_>>()
+        {
+            self.remove_schedule(&name, true)?;
+        }
+        for (name, spec) in declared {
+            let json = |spec| serde_json::to_string(spec).ok();
+            if !self.world.book.schedules.get(name).is_some_and(|old| old.from_config && json(&old.spec) == json(spec))
+            {
+                self.put_schedule(name, spec.clone(), true)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Submits the runs that are due. Those before `up_since` count as missed.
+    pub fn fire_schedules(&mut self, intake: &Intake, up_since: Timestamp) -> Result<()> {
+        let is_due = |schedule: &&Schedule| schedule.next_run.is_some_and(|time| time <= self.now);
+        for mut schedule in self.world.book.schedules.values().filter(is_due).cloned().collect::<Vec<_>>() {
+            let fired = Cadence::of(&schedule.spec).and_then(|cadence| {
+                let first = schedule.next_run.unwrap_or(self.now);
+                let (runs, next_run) = cadence.catch_up(first, self.now, up_since, schedule.spec.missed);
+                schedule.next_run = next_run;
+                self.submit_runs(&mut schedule, runs, intake)
+            });
+            schedule.error = match fired {
+                Err(error) if error.code() == ErrorCode::Unavailable => return Err(error),
+                fired => fired.err().map(|error| error.to_string()),
+            };
+            schedule.next_run = schedule.next_run.filter(|time| *time > self.now && is_active(&schedule));
+            self.world.book.schedules.set(schedule.name.as_str().into(), schedule);
+        }
+        Ok(())
+    }
+
+    fn submit_runs(&mut self, schedule: &mut Schedule, runs: u32, intake: &Intake) -> Result<()> {
+        let overlaps = schedule.spec.overlap;
+        if let Some(last) = schedule.last_task.filter(|_| !overlaps)
+            && self.live(last)?.is_some()
+        {
+            return Ok(());
+        }
+        let mut previous = None;
+        for _ in 0..runs {
+            if !is_active(schedule) {
+                break;
+            }
+            let mut run = intake.scheduled_run(&schedule.name, schedule.spec.task.clone().allow_unknown())?;
+            run.record.details.follows = previous.filter(|_| !overlaps);
+            previous = self.submit(Batch::plan(vec![run], false)?)?.first().map(|receipt| receipt.id);
+            (schedule.last_task, schedule.last_run, schedule.runs) = (previous, Some(self.now), schedule.runs + 1);
+        }
+        Ok(())
+    }
+}
+
+fn is_active(schedule: &Schedule) -> bool {
+    !schedule.paused && schedule.spec.max_runs.is_none_or(|most| schedule.runs < most)
+}
+
+fn declared_in_config(name: &str) -> Error {
+    Error::conflict(format!("the config file declares the schedule {name}; change it there, or pause it"))
+}

@@ -1,0 +1,188 @@
+//! New tasks: duplicates, dependencies and `max_pending`.
+
+use bytes::Bytes;
+
+use super::*;
+use crate::policy::*;
+
+impl Ledger<'_> {
+    /// Submits a caller's batch, whole or not at all.
+    pub fn submit(&mut self, batch: Batch) -> Result<Vec<Receipt>> {
+        self.prefetch_for(&batch)?;
+        self.check(&batch)?;
+        let receipts = self.add_all(batch, None)?;
+        self.settle().map(|()| receipts)
+    }
+
+    pub(super) fn prefetch_for(&mut self, batch: &Batch) -> Result<()> {
+        let keys = batch.tasks.iter().filter_map(|task| task.record.key_hash.as_ref());
+        let holders: Vec<_> = keys.flat_map(|hash| self.world.index.key_candidates(hash)).collect();
+        let dependencies = || batch.tasks.iter().flat_map(|task| task.record.details.depends_on.iter().copied());
+        self.prefetch(Shelf::Live, holders.into_iter().chain(dependencies()))?;
+        self.prefetch(Shelf::History, dependencies())
+    }
+
+    fn check(&mut self, batch: &Batch) -> Result<()> {
+        let limits = &self.world.index.queue.rules().limits;
+        let is_bounded = limits.max_pending > 0 || limits.groups.values().any(|group| group.max_pending.is_some());
+        let tracks_keys = is_bounded || batch.tasks.iter().any(|task| task.on_duplicate == OnDuplicate::Reject);
+        let (mut keys, mut added, mut added_by_group) = (Set::default(), 0, Map::default());
+        for &position in &batch.order {
+            let task = &batch.tasks[position];
+            if let Some(id) = task.record.details.depends_on.iter().find(|id| self.cached(**id).is_none()) {
+                let message = format!("it depends on task {id}, which never existed or has left the history");
+                return Err(batch.locate(position, Error::new(ErrorCode::InvalidDependency, message)));
+            }
+            if let Some(hash) = task.record.key_hash.as_ref().filter(|_| tracks_keys) {
+                let holder = self.key_holder(hash)?.map(|id| format!("task {id}"));
+                if let Some(holder) = holder.or_else(|| (!keys.insert(hash)).then(|| "an earlier entry".into())) {
+                    if task.on_duplicate == OnDuplicate::Reject {
+                        let message = format!("{holder} is live and has the same key, and on_duplicate is reject");
+                        return Err(batch.locate(position, Error::new(ErrorCode::Duplicate, message)));
+                    }
+                    continue;
+                }
+            }
+            added += 1;
+            tally(&mut added_by_group, task.record.group.as_ref().filter(|_| is_bounded), 1);
+        }
+        let Index { queue, census, .. } = &self.world.index;
+        check_room("the queue", census.queued, added, queue.rules().limits.max_pending)?;
+        added_by_group.into_iter().try_for_each(|(group, added)| {
+            let limit = queue.rules().of_group(group).and_then(|limits| limits.max_pending).unwrap_or(0);
+            check_room(&format!("group {group}"), census.queued_by_group.get(group).copied().unwrap_or(0), added, limit)
+        })
+    }
+
+    /// Cannot refuse. `tree` is the root of the parent, when the tasks are children.
+    pub(super) fn add_all(&mut self, batch: Batch, tree: Option<TaskId>) -> Result<Vec<Receipt>> {
+        let mut receipts = vec![Receipt { id: TaskId(0), outcome: Submitted::Created }; batch.tasks.len()];
+        let mut tasks: Vec<_> = batch.tasks.into_iter().map(Some).collect();
+        for position in batch.order {
+            let Some(mut task) = tasks[position].take() else { continue };
+            let depends_on = &mut task.record.details.depends_on;
+            depends_on.extend(task.depends_on_entries.iter().map(|entry| receipts[*entry].id));
+            depends_on.sort_unstable();
+            depends_on.dedup();
+            receipts[position] = self.add(task, tree)?;
+        }
+        Ok(receipts)
+    }
+
+    pub(super) fn add(&mut self, mut new: NewTask, tree: Option<TaskId>) -> Result<Receipt> {
+        let holder = new.record.key_hash.map(|hash| self.key_holder(&hash)).transpose()?.flatten();
+        let Some(holder) = holder.and_then(|id| self.cached(id)) else {
+            return Ok(Receipt { id: self.create(new)?, outcome: Submitted::Created });
+        };
+        let (id, priority) = (holder.id, new.record.priority);
+        let is_more_urgent = priority < holder.priority;
+        let has_started = !holder.state.is_queued() || holder.details.stage > 0 || holder.details.state_stage.is_some();
+        // A child that replaced its own ancestor would strand itself, and one that queued behind it would deadlock.
+        let is_own_tree = tree == Some(holder.details.root.unwrap_or(id));
+        let (id, outcome) = match new.on_duplicate {
+            OnDuplicate::Supersede if !is_own_tree => {
+                let successor = self.world.book.last(Counter::Task) + 1;
+                self.finish(id, State::Superseded, None, Some(format!("superseded by task {successor}")))?;
+                (self.create(new)?, Submitted::Superseded)
+            }
+            OnDuplicate::Requeue if !has_started => {
+                let payload = new.record.payload.take().or(new.large_payload).unwrap_or_default();
+                self.replace_payload(id, payload)?;
+                self.update(id, |task| {
+                    task.details.args = std::mem::take(&mut new.record.details.args);
+                    task.details.spent_attempts = 0;
+                    task.priority = task.priority.min(priority);
+                    enqueue(task);
+                })?;
+                self.emit(EventKind::Edited, id, None);
+                (id, Submitted::Requeued)
+            }
+            OnDuplicate::Requeue if tree.is_none() => {
+                self.update(id, |task| task.key_hash = None)?;
+                new.record.details.follows = Some(id);
+                (self.create(new)?, Submitted::Requeued)
+            }
+            _ if is_more_urgent => {
+                self.update(id, |task| task.priority = priority)?;
+                self.emit(EventKind::Edited, id, None);
+                (id, Submitted::Upgraded)
+            }
+            _ => (id, Submitted::Duplicate),
+        };
+        Ok(Receipt { id, outcome })
+    }
+
+    fn create(&mut self, new: NewTask) -> Result<TaskId> {
+        let NewTask { record: mut task, large_payload, due, .. } = new;
+        task.created_at = self.now;
+        task.due_at = due.map_or(self.now, |due| due.at(self.now));
+        let own_expiry = task.details.ttl.map(|ttl| self.now + ttl.0);
+        task.details.expires_at = own_expiry.or(task.details.expires_at);
+        let dependencies = dependencies_of(&task);
+        let open = self.count_open(&dependencies)?;
+        task.details.open_dependencies = open;
+        enqueue(&mut task);
+        let id = self.insert(task);
+        if large_payload.is_some() {
+            self.set_blob(id, BlobKey::Payload, large_payload);
+        }
+        if !dependencies.is_empty() {
+            self.link(id, &dependencies)?;
+            if let Some(failed) = self.failed_dependency(id)? {
+                self.fail_for_dependency(id, failed)?;
+            }
+        }
+        Ok(id)
+    }
+
+    pub(super) fn count_open(&mut self, dependencies: &[TaskId]) -> Result<u32> {
+        dependencies.iter().try_fold(0, |open, id| Ok(open + u32::from(self.live(*id)?.is_some())))
+    }
+
+    /// A link to a dependency that has ended only keeps it from being pruned.
+    pub(super) fn link(&mut self, dependent: TaskId, dependencies: &[TaskId]) -> Result<()> {
+        for &dependency in dependencies {
+            let has_dependents = self.live(dependency)?.map(|task| task.details.has_dependents);
+            if has_dependents == Some(false) {
+                self.update(dependency, |task| task.details.has_dependents = true)?;
+            }
+            self.attachments.dependencies.insert((dependency, dependent), Some(has_dependents.is_some()));
+        }
+        Ok(())
+    }
+
+    /// A dependency that has ended in a way that keeps this task from running.
+    pub(super) fn failed_dependency(&mut self, id: TaskId) -> Result<Option<(TaskId, State)>> {
+        let details = &self.require(id)?.details;
+        if details.on_dependency_failure != OnDependencyFailure::Ignore {
+            for dependency in details.depends_on.clone() {
+                let state = self.find(dependency)?.map_or(State::Completed, |task| task.state);
+                if state.is_final() && state != State::Completed {
+                    return Ok(Some((dependency, state)));
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    pub(super) fn replace_payload(&mut self, id: TaskId, payload: Bytes) -> Result<()> {
+        let size = payload.len() as u64;
+        let (inline, blob) = inline_or_blob(payload);
+        self.set_blob(id, BlobKey::Payload, blob);
+        self.update(id, |task| (task.payload, task.details.payload_size) = (inline, size))
+    }
+}
+
+pub(super) fn dependencies_of(task: &TaskRecord) -> Vec<TaskId> {
+    let follows = task.details.follows.filter(|id| !task.details.depends_on.contains(id));
+    task.details.depends_on.iter().copied().chain(follows).collect()
+}
+
+fn check_room(what: &str, queued: u64, added: u64, limit: u64) -> Result<()> {
+    if limit > 0 && added > 0 && queued + added > limit {
+        let message =
+            format!("{what} holds {queued} tasks, and {added} more would pass max_pending of {limit}; try again later");
+        return Err(Error::new(ErrorCode::QueueFull, message));
+    }
+    Ok(())
+}

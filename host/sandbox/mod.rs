@@ -1,0 +1,23 @@
+//! One attempt in wasmtime: limits, grants, meters, the plugin contract and WASI commands.
+
+mod attachment;
+mod code;
+mod contract;
+mod deployment;
+mod failure;
+mod files;
+mod grants;
+mod guest;
+mod http;
+mod inspect;
+mod origins;
+mod preview1;
+mod runtime;
+mod stdio;
+
+pub use code::Code;
+pub use deployment::Deployment;
+pub use grants::{DirGrant, Grants, GuestLimits};
+pub use inspect::{Kind, Shape};
+pub use origins::OriginRule;
+pub use runtime::{Layout, Runtime, precompile};

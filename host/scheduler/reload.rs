@@ -1,0 +1,71 @@
+//! Follows the config file. A bad edit is reported, and the last good config stays.
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Weak};
+use std::time::Duration;
+
+use super::handle::Owner;
+use crate::config::Config;
+use crate::model::*;
+
+type Adjustment = Arc<dyn Fn(&mut Config) + Send + Sync>;
+
+#[derive(Clone, Default)]
+pub struct ConfigSource {
+    pub file: Option<PathBuf>,
+    /// Whether the file may be absent, and appear later.
+    pub is_optional: bool,
+    pub text: String,
+    /// What the program or the command line sets over the file.
+    pub adjustments: Vec<Adjustment>,
+}
+
+impl ConfigSource {
+    pub fn load(&self) -> Result<Config> {
+        let mut config = match self.file.as_ref().filter(|file| !self.is_optional || file.exists()) {
+            Some(file) => Config::load(file)?,
+            None => Config::parse(&self.text, Path::new(""))?,
+        };
+        self.adjustments.iter().for_each(|adjust| adjust(&mut config));
+        config.check().map(|()| config)
+    }
+
+    /// The file's content, which tells a change more surely than its times do.
+    pub fn stamp(&self) -> Option<Vec<u8>> {
+        std::fs::read(self.file.as_ref()?).ok()
+    }
+}
+
+pub async fn keep_reloading(source: ConfigSource, mut applied: Option<Vec<u8>>, owner: Weak<Owner>) {
+    const SETTLING: Duration = Duration::from_millis(100);
+    while let Some(interval) = owner.upgrade().map(|owner| owner.shared.catalog.get().sources.config.rescan_interval.0)
+    {
+        tokio::time::sleep(interval.min(Duration::from_millis(500))).await;
+        let stamp = source.stamp();
+        if stamp.is_none() || stamp == applied {
+            continue;
+        }
+        // An editor empties the file before it writes it.
+        tokio::time::sleep(SETTLING).await;
+        let (loaded, Some(owner)) = (source.load(), owner.upgrade()) else { return };
+        if source.stamp() != stamp {
+            continue;
+        }
+        applied = stamp;
+        match loaded {
+            Ok(config) => apply(&owner, config.into()),
+            Err(error) => tracing::error!("the config was not reloaded, and the last good one stays: {error}"),
+        }
+    }
+}
+
+fn apply(owner: &Owner, config: Arc<Config>) {
+    let old = owner.shared.catalog.change(|sources| std::mem::replace(&mut sources.config, config.clone()));
+    owner.shared.mailbox.post(|mail| mail.events.push(Event::new(EventKind::LimitsChanged)));
+    owner.monitor.configure(config.pressure.clone());
+    owner.registry.iter().for_each(|registry| registry.configure(config.clone()));
+    tracing::info!("reloaded the config");
+    for setting in config.needs_restart_for(&old) {
+        tracing::warn!("the change of {setting} takes effect at the next start");
+    }
+}
