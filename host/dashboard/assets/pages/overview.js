@@ -19,6 +19,8 @@ const RANGES = new Map([
   ["5m", 300],
   ["15m", 900],
 ]);
+/** The timeline is by far the largest answer, so it is fetched less often than the rest. */
+const TIMELINE_SECONDS = 2.5;
 const ROWS = 6;
 const HELD_STATES = [...QUEUED_STATES, "suspended"];
 const OLDEST_HELD = `tasks?order=asc&limit=${ROWS}&${HELD_STATES.map((state) => `state=${state}`).join("&")}`;
@@ -26,17 +28,19 @@ const OLDEST_HELD = `tasks?order=asc&limit=${ROWS}&${HELD_STATES.map((state) => 
 /** @param {URLSearchParams} query @returns {Ui.Page} */
 export function overviewPage(query) {
   const seconds = RANGES.get(query.get("range") ?? "") ?? 300;
+  const loadTimeline = async () => {
+    const { samples } = await get("stats/timeline");
+    return [toPoints(samples, seconds), toPoints(samples, 60)];
+  };
   return {
     title: "Overview",
     async load() {
-      /** @type {[Api.Sample[], Api.TaskList, {plugins: Api.Plugin[]}]} */
-      const [samples, held, { plugins }] = await Promise.all([
-        get("stats/timeline").then((timeline) => timeline.samples),
+      /** @type {[Point[][], Api.TaskList, {plugins: Api.Plugin[]}]} */
+      const [[points, lastMinute], held, { plugins }] = await Promise.all([
+        cached("timeline", TIMELINE_SECONDS, loadTimeline),
         get(OLDEST_HELD),
         cached("plugins", 4, () => get("plugins")),
       ]);
-      const points = toPoints(samples, seconds);
-      const lastMinute = toPoints(samples, 60);
       return (stats) => [
         heading(
           "Overview",

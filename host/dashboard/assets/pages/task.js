@@ -105,7 +105,7 @@ export function taskPage(id) {
           taskButtons(task),
         ),
         h("div.notices", holdNotice(task), errorNotice(task)),
-        h("div.card.lifecycle", milestones(task), task.state === "running" && progressBar(task)),
+        h("div.card.lifecycle", milestones(task), isUnderWay(task) && progressBar(task)),
         h(
           "div.split",
           h(
@@ -121,6 +121,11 @@ export function taskPage(id) {
       ];
     },
   };
+}
+
+/** @param {Api.Task} task */
+function isUnderWay({ state, progress }) {
+  return state === "running" || (state === "waiting" && progress !== null);
 }
 
 /** @param {Api.Task} task */

@@ -37,6 +37,7 @@ export function situation(task) {
   const holdLine =
     hold && clipped(hold.until ? `${hold.message} (${relative(hold.until)})` : hold.message, "two-lines");
   if (state === "running") return holdLine ?? progressBar(task);
+  if (state === "waiting" && task.progress) return progressBar(task);
   if (hold || error) return [holdLine, error && clipped(error, state === "failed" || hold ? "error" : "muted")];
   const last = attempts.at(-1);
   return state === "completed" && last
