@@ -44,7 +44,7 @@ def database(store, request, tmp_path):
     """An empty database, as `--db` takes it."""
     if store == "sqlite":
         return str(tmp_path / "sandmill.db")
-    return request.getfixturevalue("cluster").create_database()
+    return request.getfixturevalue("cluster").emptied_database()
 
 
 @pytest.fixture

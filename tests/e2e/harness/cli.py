@@ -1,3 +1,4 @@
+import contextlib
 import json
 import subprocess
 from dataclasses import dataclass
@@ -32,3 +33,14 @@ def sandmill(*args, status=0, stdin=b"", env=None, cwd=None, timeout=DEADLINE):
     stderr = done.stderr.decode(errors="replace")
     assert status in (None, done.returncode), f"sandmill {args} exited with {done.returncode}:\n{stderr}"
     return Finished(done.returncode, done.stdout, stderr)
+
+
+@contextlib.contextmanager
+def in_background(*args, env=None, stdout=subprocess.PIPE, stderr=None):
+    """The process of a command, which is killed at the end of the `with` block."""
+    streams = {"stdin": subprocess.DEVNULL, "stdout": stdout, "stderr": stderr}
+    with subprocess.Popen(command_line(*args), env=environment(env), **streams) as process:
+        try:
+            yield process
+        finally:
+            process.kill()

@@ -9,9 +9,6 @@ import struct
 import threading
 from urllib.parse import urlsplit
 
-# A `prefix` for a server that is to meet `full_disk`: a write past the limit then fails instead of killing it.
-SURVIVE_FULL_DISK = ("sh", "-c", 'trap "" XFSZ; exec "$@"', "sh")
-
 
 @contextlib.contextmanager
 def full_disk(server):

@@ -106,6 +106,13 @@ class Cluster:
     def url(self, database):
         return f"postgres://sandmill@127.0.0.1:{self.port}/{database}"
 
+    def emptied_database(self):
+        """The same database each time, which is far cheaper than a new one."""
+        others = "datname = 'postgres' AND pid <> pg_backend_pid()"
+        disconnect = f"SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE {others}"
+        sql(self.url("postgres"), f"{disconnect}; DROP SCHEMA IF EXISTS sandmill CASCADE")
+        return self.url("postgres")
+
     def create_database(self):
         name = f"test{next(self._numbers)}"
         sql(self.url("postgres"), f"CREATE DATABASE {name}")

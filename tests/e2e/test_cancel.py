@@ -1,0 +1,68 @@
+"""Cancelling a task, what that reaches, and the cancel hook."""
+
+import pytest
+from harness import refusal, wait_until
+from harness.probe import NOOP, outcomes
+
+pytestmark = pytest.mark.both_stores
+
+
+def hook_log(server, task_id):
+    def look():
+        response = server.request("GET", f"/v1/tasks/{task_id}/logs", hook=True)
+        return response.status == 200 and response.body.decode()
+
+    return wait_until(look, "the log of the cancel hook")
+
+
+def test_a_running_guest_is_asked_to_stop_before_it_is_stopped(serve_probe, gate):
+    server = serve_probe(config={"cancel_grace": "50s"})
+    task_id = gate.hold(server, payload={"heed_stop": True})
+    server.act(task_id, "cancel")
+    assert outcomes(server.wait(task_id, "cancelled")) == ["cancelled"]
+    wait_until(lambda: b"stopping" in server.logs(task_id), "the guest's last words")
+
+
+def test_cancel_reaches_all_descendants_and_dependents_and_nothing_else(serve_probe, gate):
+    server = serve_probe()
+    child = {"type": ":spawn", "payload": {"children": [gate.submission(), {**NOOP, "delay": "1h"}]}}
+    root = server.submit("probe:spawn", payload={"children": [child, child]})
+    dependent = server.submit("probe:noop", depends_on=[root])
+    server.submit("probe:noop", depends_on=[dependent])
+    wait_until(lambda: server.count(type="probe:gate", state="running") == 2, "the grandchildren to run")
+    bystander = gate.hold(server)
+
+    server.act(root, "cancel")
+    wait_until(lambda: server.count(state="cancelled") == 9, "the whole family to be cancelled")
+    gate.open()
+    server.wait(bystander, "completed")
+    assert server.count() == 10
+
+
+def test_a_completed_task_cannot_be_cancelled(serve_probe):
+    server = serve_probe()
+    task_id = server.run("probe:noop")["id"]
+    assert refusal(server.act, task_id, "cancel").status == 409
+    assert server.result(task_id) == b"null"
+
+
+def test_the_hook_runs_once_and_only_for_a_task_that_had_started(serve_probe, gate, data):
+    server = serve_probe()
+    hooked = {"payload": {"hook_path": "/data/hook"}, "key": "k", "on_duplicate": "supersede"}
+    server.act(gate.submit(server, delay="1h", **hooked), "cancel")
+    superseded = gate.hold(server, **hooked)
+    cancelled = gate.hold(server, **hooked)
+    server.act(cancelled, "cancel")
+    lines = [f"cancel hook of gate for task {task_id}" for task_id in (superseded, cancelled)]
+    assert [hook_log(server, task_id).strip() for task_id in (superseded, cancelled)] == lines
+    assert sorted((data / "hook").read_text().splitlines()) == lines
+
+
+def test_a_hook_that_hangs_or_panics_is_ended_and_harms_nothing(serve_probe, gate):
+    server = serve_probe(config={"cancel_hook_timeout": "1s", "concurrency": 1})
+    for payload, words in [({"hook_gate": "/data/never"}, "time"), ({"hook_panic": True}, "the hook panicked")]:
+        task_id = gate.hold(server, payload=payload)
+        server.act(task_id, "cancel")
+        assert words in hook_log(server, task_id)
+        server.wait(task_id, "cancelled")
+    assert server.output("probe:noop") == b"null"
