@@ -1,6 +1,7 @@
 """Finding, reading and acting on tasks in the dashboard."""
 
 import json
+import re
 
 from harness.probe import NOOP
 from playwright.sync_api import expect
@@ -139,7 +140,7 @@ def test_a_waiting_task_says_why_and_can_be_edited_hurried_and_signalled(page, s
     server = serve_probe()
     task_id = server.submit("probe:suspend", delay="1h")
     visit(page, server, f"tasks/{task_id}")
-    expect(page.get_by_text("Why it waits")).to_be_visible()
+    expect(page.locator(".notice")).to_contain_text(re.compile(r"Why it waits: it is not due \(.+ to go\)"))
     button(page, "Edit").click()
     answer(page, "Save", {"Priority": "high", "Payload": '{"reason": "needs approval"}'})
     expect(region(page, "Payload")).to_contain_text("needs approval")

@@ -83,7 +83,7 @@ function pressureNotice({ pressure, limits }) {
 /** @param {Api.Plugin} plugin */
 function pluginNotice({ name, status, error }) {
   const title =
-    status === "ready" ? `The newest file of plugin ${name} does not serve. ` : `Plugin ${name} did not load. `;
+    status === "ready" ? `The newest file of plugin ${name} does not serve: ` : `Plugin ${name} did not load: `;
   return (
     error &&
     notice("failed", h("span.clipped.two-lines", h("strong", title), error), link(href(`plugins/${name}`), "Details"))
@@ -191,6 +191,7 @@ function typesCard(stats) {
     },
     tally("Running", ["running"]),
     tally("Queued", QUEUED_STATES),
+    tally("Waiting", ["waiting", "suspended"]),
     tally("Completed", ["completed"]),
     tally("Failed", ["failed"]),
     { title: "Failed attempts", style: "number", cell: (row) => (row.attempts ? percent(row.failure_rate) : NONE) },

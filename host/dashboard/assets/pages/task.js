@@ -23,7 +23,7 @@ import {
 } from "../parts/basics.js";
 import { content, downloadTools, logContent } from "../parts/content.js";
 import { taskButtons } from "../parts/task-actions.js";
-import { progressBar } from "../parts/task-row.js";
+import { holdText, progressBar } from "../parts/task-row.js";
 import { loadFamily } from "./task-family.js";
 
 /** @typedef {import("../parts/content.js").Content} Content */
@@ -133,7 +133,7 @@ function holdNotice({ waiting_for: hold, type }) {
   if (!hold) return null;
   return notice(
     "info",
-    [h("strong", "Why it waits: "), hold.message, hold.until && [" (", time(hold.until), ")"]],
+    [h("strong", "Why it waits: "), holdText(hold)],
     GATES_WITH_LIMITS.includes(hold.gate) && link(href("limits"), "See the limits"),
     hold.gate === "plugin" && link(href(`plugins/${pluginOf(type)}`), "See the plugin"),
   );

@@ -1,5 +1,6 @@
 // How a task looks in a list.
 
+import { now } from "../core/api.js";
 import { h } from "../core/dom.js";
 import { bytes, duration, elapsed, percent, priority, relative } from "../core/format.js";
 import { href } from "../core/route.js";
@@ -16,11 +17,12 @@ export function progressBar({ id, progress }) {
   const label = `Progress of task ${id}`;
   if (!progress) return h("div.progress", bar(null, label));
   const { fraction, estimated, message, bytes_done: done, bytes_total: size, bytes_per_second: rate } = progress;
+  const left = progress.seconds_left ?? 0;
   const details = [
     message,
     done != null && (size ? `${bytes(done)} of ${bytes(size)}` : bytes(done)),
     rate && `${bytes(rate)}/s`,
-    progress.seconds_left && `${duration(progress.seconds_left)} left`,
+    left >= 1 && `${duration(left)} left`,
     estimated && "estimated",
   ];
   return h(
@@ -31,11 +33,16 @@ export function progressBar({ id, progress }) {
   );
 }
 
+/** Says how long a hold lasts, in place of the time at which it ends. @param {NonNullable<Api.Task["waiting_for"]>} hold */
+export function holdText({ message, until }) {
+  const cause = until ? message.replace(` until ${until}`, "") : message;
+  return until && Date.parse(until) - now() >= 1000 ? `${cause} (${relative(until).replace("in ", "")} to go)` : cause;
+}
+
 /** What a task is doing, what holds it, or what went wrong. @param {Api.Task} task */
 export function situation(task) {
   const { state, waiting_for: hold, error, attempts } = task;
-  const holdLine =
-    hold && clipped(hold.until ? `${hold.message} (${relative(hold.until)})` : hold.message, "two-lines");
+  const holdLine = hold && clipped(holdText(hold), "two-lines");
   if (state === "running") return holdLine ?? progressBar(task);
   if (state === "waiting" && task.progress) return progressBar(task);
   if (hold || error) return [holdLine, error && clipped(error, state === "failed" || hold ? "error" : "muted")];
