@@ -19,9 +19,8 @@ pub struct Access {
 }
 
 impl Access {
-    pub fn new(address: SocketAddr, config: &Config) -> Result<Self> {
-        let admin_token =
-            std::env::var("SANDMILL_TOKEN").ok().map(|token| token.trim().to_owned()).filter(|token| !token.is_empty());
+    pub fn new(address: SocketAddr, admin_token: Option<String>, config: &Config) -> Result<Self> {
+        let admin_token = admin_token.map(|token| token.trim().to_owned()).filter(|token| !token.is_empty());
         let access = Self { is_loopback: address.ip().to_canonical().is_loopback(), admin_token };
         if !access.is_loopback && access.tokens(config).next().is_none() {
             let address = address.ip();
@@ -126,4 +125,21 @@ pub async fn guard(State(app): AppState, mut request: Request, next: Next) -> Re
     };
     response.headers_mut().insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
     response
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_loopback_may_be_served_without_a_token() {
+        let access =
+            |address: &str, token: &str| Access::new(address.parse().unwrap(), Some(token.into()), &Config::default());
+        assert!(access("127.0.0.1:1", "").is_ok() && access("[::1]:1", "").is_ok());
+        for address in ["0.0.0.0:1", "[::]:1", "192.0.2.1:1"] {
+            assert!(access(address, " ").err().unwrap().message().contains("needs a token"));
+            let refusal = access(address, "secret").unwrap().role(&HeaderMap::new(), &Config::default());
+            assert_eq!(refusal.unwrap_err().code(), ErrorCode::Unauthorized);
+        }
+    }
 }

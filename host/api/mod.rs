@@ -38,7 +38,7 @@ struct App {
 
 type AppState = axum::extract::State<App>;
 
-pub async fn bind(address: &str) -> Result<(TcpListener, SocketAddr)> {
+pub async fn bind(address: SocketAddr) -> Result<(TcpListener, SocketAddr)> {
     let bound =
         TcpListener::bind(address).await.and_then(|listener| listener.local_addr().map(|address| (listener, address)));
     bound.map_err(|error| {

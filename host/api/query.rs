@@ -19,7 +19,15 @@ impl<T: FromQuery> FromRequestParts<App> for Query<T> {
     type Rejection = Error;
 
     async fn from_request_parts(parts: &mut Parts, _: &App) -> Result<Self> {
-        let pairs = form_urlencoded::parse(parts.uri.query().unwrap_or_default().as_bytes()).into_owned().collect();
+        let pairs: Vec<_> =
+            form_urlencoded::parse(parts.uri.query().unwrap_or_default().as_bytes()).into_owned().collect();
+        // An unset shell variable must not widen a change.
+        if let Some((name, _)) = pairs.iter().find(|(_, value)| value.is_empty() && !parts.method.is_safe()) {
+            return Err(Error::invalid(format!(
+                "`{}` is empty; give it a value, or leave it out",
+                names::clip(name, 80)
+            )));
+        }
         let mut pairs = Pairs { pairs, known: Vec::new() };
         let value = T::take(&mut pairs)?;
         pairs.pairs.first().map_or(Ok(Self(value)), |(name, _)| {

@@ -10,7 +10,7 @@ use super::request::{Body, Id};
 use super::response::{Json, Raw, Reply};
 use super::wire::*;
 use super::{App, AppState};
-use crate::model::{Edit, Error, Filter, Page, Receipt, Result, Submission, Task, TaskId, TaskList};
+use crate::model::{Edit, Error, Filter, Page, Receipt, Result, Submission, Task, TaskList};
 use crate::policy::{Batch, Intake};
 use crate::scheduler::WhichLog;
 
@@ -71,25 +71,25 @@ async fn count_tasks(State(app): AppState, Query(filter): Query<Filter>) -> Repl
     Ok(Json(Counted { count: counts.total(), counts }))
 }
 
-/// The task, if it ends in time.
-async fn waited(app: &App, id: TaskId, query: WaitQuery) -> Result<Option<Task>> {
-    let Some(wait) = query.wait else { return Ok(None) };
-    tokio::time::timeout(wait.0, app.scheduler.wait(id)).await.ok().transpose()
-}
-
 /// Get a task.
 #[utoipa::path(get, path = "/v1/tasks/{id}", tag = "tasks", params(("id" = u64, Path), WaitQuery), responses((status = 200, body = Task)))]
 async fn get_task(State(app): AppState, Id(id): Id, Query(query): Query<WaitQuery>) -> Reply<Task> {
-    match waited(&app, id, query).await? {
-        Some(task) => Ok(Json(task)),
-        None => app.scheduler.task(id).await.map(Json),
+    if let Some(wait) = query.wait
+        && let Ok(task) = tokio::time::timeout(wait.0, app.scheduler.wait(id)).await
+    {
+        return task.map(Json);
     }
+    app.scheduler.task(id).await.map(Json)
 }
 
 /// Get a task's result. Answers 409 unless it has completed.
 #[utoipa::path(get, path = "/v1/tasks/{id}/result", tag = "tasks", params(("id" = u64, Path), WaitQuery), responses((status = 200, body = Binary, content_type = "application/octet-stream")))]
 async fn get_result(State(app): AppState, Id(id): Id, Query(query): Query<WaitQuery>) -> Result<Raw> {
-    waited(&app, id, query).await?;
+    if let Some(wait) = query.wait
+        && let Ok(result) = tokio::time::timeout(wait.0, app.scheduler.result(id)).await
+    {
+        return result.map(|result| Raw(result.into()));
+    }
     app.scheduler.result_now(id).await.map(Raw)
 }
 

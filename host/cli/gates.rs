@@ -16,7 +16,7 @@ use crate::model::*;
 #[derive(Args)]
 #[command(mut_arg("until", |arg| arg.help("End the pause at this time").help_heading(None)), after_help = "\
 Examples:
-  sandmill pause --all
+  sandmill pause                  everything
   sandmill pause --group backups --for 2h --interrupt
   sandmill pause 7
   sandmill pause --tag album=2026")]
@@ -76,7 +76,7 @@ impl PauseCommand {
 /// End a pause, or send suspended tasks on to their next stage
 #[derive(Args)]
 #[command(
-    after_help = "Examples:\n  sandmill resume --all\n  sandmill resume --group backups\n  sandmill resume 7 --data approved"
+    after_help = "Examples:\n  sandmill resume\n  sandmill resume --group backups\n  sandmill resume 7 --data approved"
 )]
 pub struct Resume {
     /// The signal that a suspended task reads

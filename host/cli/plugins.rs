@@ -8,7 +8,7 @@ use clap::{Args, Subcommand};
 use super::client::{Client, encoded};
 use super::keys::{Sign, Verify};
 use super::output::{self, joined, or_blank};
-use super::serve::{ConfigArg, own_program};
+use super::serve::{ConfigArg, listen_address, own_program};
 use crate::api::wire::PluginList;
 use crate::model::*;
 use crate::registry::{Loader, list_folder, read_file};
@@ -144,13 +144,15 @@ pub struct Check {
 
 impl Check {
     pub fn run(self, as_json: bool) -> Result<()> {
-        let config = Arc::new(self.config.source().load()?);
-        let named = self.plugins.or(config.plugin_dir.clone());
-        let files = match (list_folder(named.as_deref().unwrap_or("plugins".as_ref())), named) {
-            (Err(error), Some(folder)) => {
+        let config = Arc::new(self.config.server_source().load()?);
+        listen_address(None, &config)?;
+        let folder = self.plugins.or(config.plugin_dir.clone()).unwrap_or_default();
+        let files = match list_folder(&folder) {
+            // A server makes the usual folder when it is missing.
+            Err(error) if folder != Path::new(crate::config::Config::DEFAULT_PLUGINS) => {
                 return Err(Error::setup(format!("cannot read the plugin folder {}: {error}", folder.display())));
             }
-            (files, _) => files.unwrap_or_default(),
+            files => files.unwrap_or_default(),
         };
         let mut loader = Loader::new(config.clone(), own_program())?;
         let check = |path: &PathBuf| {

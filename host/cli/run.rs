@@ -10,7 +10,7 @@ use super::watch::Bars;
 use super::{output, tasks};
 use crate::Scheduler;
 use crate::model::*;
-use crate::registry::Source;
+
 use crate::sandbox::{DirGrant, Grants, OriginRule};
 use crate::store::Durability;
 
@@ -67,10 +67,10 @@ impl Run {
             grants.env.extend(env.clone());
             grants.settings.extend(setting.clone());
             config.grants.insert(plugin.to_string(), grants.into());
-            (config.durability, config.schedules) = (Durability::Relaxed, Default::default());
+            (config.durability, config.schedules, config.plugin_dir) = (Durability::Relaxed, Default::default(), None);
         }));
         let mut builder = serve::builder(source).database(scratch.path().join("run.db"));
-        builder.plugins = Some(Source::File(file.clone()));
+        builder.plugin_file = Some(file.clone());
         serve::runtime()?.block_on(async {
             let mut signals = Signals::new()?;
             let work = async {

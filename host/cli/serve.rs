@@ -1,4 +1,5 @@
-use std::io::IsTerminal;
+use std::io::{IsTerminal, Write};
+use std::net::{SocketAddr, ToSocketAddrs};
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -23,6 +24,16 @@ pub struct ConfigArg {
 }
 
 impl ConfigArg {
+    /// With the places that a server uses when nothing names others.
+    pub fn server_source(&self) -> ConfigSource {
+        let mut source = self.source();
+        source.adjustments.push(std::sync::Arc::new(|config| {
+            config.plugin_dir.get_or_insert_with(|| Config::DEFAULT_PLUGINS.into());
+            config.database.get_or_insert_with(|| crate::store::Location::DEFAULT.into());
+        }));
+        source
+    }
+
     pub fn source(&self) -> ConfigSource {
         let file = self.config.clone().or(Some(Config::DEFAULT_FILE.into()));
         ConfigSource { file, is_optional: self.config.is_none(), ..ConfigSource::default() }
@@ -74,11 +85,9 @@ impl Serve {
 
     async fn serve(self) -> Result<()> {
         let config = self.config.source().load()?;
-        let (listener, address) =
-            api::bind(self.listen.as_deref().or(config.listen.as_deref()).unwrap_or("127.0.0.1:7171")).await?;
-        let access = Access::new(address, &config)?;
-        let builder = builder(self.config.source())
-            .plugins(self.plugins.or(config.plugin_dir).unwrap_or_else(|| "plugins".into()));
+        let (address, access) = listen_address(self.listen.as_deref(), &config)?;
+        let (listener, address) = api::bind(address).await?;
+        let builder = self.plugins.into_iter().fold(builder(self.config.server_source()), Builder::plugins);
         let builder = self
             .concurrency
             .into_iter()
@@ -111,6 +120,16 @@ impl Serve {
     }
 }
 
+/// Also checks that the address may be served with the tokens that there are.
+pub fn listen_address(given: Option<&str>, config: &Config) -> Result<(SocketAddr, Access)> {
+    let text = given.or(config.listen.as_deref()).unwrap_or("127.0.0.1:7171");
+    let address = text.to_socket_addrs().ok().and_then(|mut addresses| addresses.next());
+    let address = address.ok_or_else(|| {
+        Error::setup(format!("cannot listen on {text:?}; write it as HOST:PORT, like 127.0.0.1:7171"))
+    })?;
+    Ok((address, Access::new(address, std::env::var("SANDMILL_TOKEN").ok(), config)?))
+}
+
 async fn log_events(scheduler: Scheduler) {
     let mut events = scheduler.subscribe(EventFilter::default());
     while let Some(Event { number, kind, task, name, message, .. }) = events.next().await {
@@ -119,9 +138,22 @@ async fn log_events(scheduler: Scheduler) {
     }
 }
 
+/// Indents all lines of an entry but its first, so that text from a plugin cannot pass for another entry.
+struct LogEntry;
+
+impl Write for LogEntry {
+    fn write(&mut self, entry: &[u8]) -> std::io::Result<usize> {
+        let text = String::from_utf8_lossy(entry).trim_end().replace('\n', "\n  ").replace('\r', "\\r") + "\n";
+        std::io::stderr().write_all(text.as_bytes()).map(|()| entry.len())
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        Ok(())
+    }
+}
+
 pub fn start_logging(level: Level, as_json: bool) {
-    let layer =
-        tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_target(false).log_internal_errors(false);
+    let layer = tracing_subscriber::fmt::layer().with_writer(|| LogEntry).with_target(false).log_internal_errors(false);
     let layer = match as_json {
         true => layer.json().flatten_event(true).boxed(),
         false => layer.with_ansi(std::io::stderr().is_terminal()).boxed(),

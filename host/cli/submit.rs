@@ -50,6 +50,12 @@ impl Submit {
 fn submit_batch(client: &Client, path: &Path, wait: bool) -> Result<()> {
     let text = crate::text::decode(&read_input(path)?).map_err(|error| error.at(path.display()))?;
     let lines: Vec<_> = (1..).zip(text.lines()).filter(|(_, line)| !line.trim().is_empty()).collect();
+    if lines.first().is_none_or(|(_, line)| line.trim_start().starts_with('[') || line.trim() == "{") {
+        return Err(Error::invalid(format!(
+            "{} must have one submission on each line, such as {{\"type\": \"echo\"}}",
+            path.display()
+        )));
+    }
     let at_line = |number: usize, error: Error| error.at(format_args!("{}: line {number}", path.display()));
     let parse = |(number, line): &(usize, &str)| {
         json::parse(line.as_bytes()).map_err(|error| {

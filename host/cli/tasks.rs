@@ -339,13 +339,17 @@ pub fn act(
         (true, false) => client.show(method, &filter.on(&format!("/v1/tasks{suffix}")), body, |Changed { count }| {
             output::line(format_args!("{done} {count} {}", if count == 1 { "task" } else { "tasks" }));
         }),
-        (false, true) => targets.ids.iter().fold(Ok(()), |earlier, id| {
-            let print = |_: serde::de::IgnoredAny| output::line(format_args!("{done} task {id}"));
-            let Err(error) = client.show(method, &format!("/v1/tasks/{id}{suffix}"), body.clone(), print) else {
-                return earlier;
-            };
-            earlier.err().into_iter().for_each(|earlier| output::report(&earlier, client.prints_json));
-            Err(error)
-        }),
+        (false, true) => {
+            let mut refusal = None;
+            for id in &targets.ids {
+                let print = |_: serde::de::IgnoredAny| output::line(format_args!("{done} task {id}"));
+                if let Err(error) = client.show(method, &format!("/v1/tasks/{id}{suffix}"), body.clone(), print)
+                    && let Some(earlier) = refusal.replace(error)
+                {
+                    output::report(&earlier, client.prints_json);
+                }
+            }
+            refusal.map_or(Ok(()), Err)
+        }
     }
 }

@@ -15,7 +15,7 @@ use serde::Deserialize;
 use crate::model::*;
 use crate::policy::{Cadence, Intake};
 use crate::pressure::PressureConfig;
-use crate::sandbox::Grants;
+use crate::sandbox::{DirGrant, Grants};
 use crate::signing::Identity;
 use crate::store::Durability;
 
@@ -127,6 +127,7 @@ impl Default for Config {
 
 impl Config {
     pub const DEFAULT_FILE: &str = "sandmill.toml";
+    pub const DEFAULT_PLUGINS: &str = "plugins";
 
     pub fn load(path: &Path) -> Result<Self> {
         let text = crate::text::read(path).map_err(|error| Error::setup(error.message()))?;
@@ -195,6 +196,46 @@ impl Config {
             return Err(Error::invalid("limits.payload, result, state and log may be 256 MiB at most"));
         }
         Ok(())
+    }
+
+    /// A guest that could write any of the server's own files could grant itself anything.
+    pub fn check_write_grants(&self, file: Option<&Path>) -> Result<()> {
+        let real = |path: &Path| {
+            let path = std::path::absolute(path).ok()?;
+            path.ancestors().find_map(|above| Some(above.canonicalize().ok()?.join(path.strip_prefix(above).ok()?)))
+        };
+        let (cache, database) =
+            (self.cache_folder(), self.database.as_deref().filter(|path| !path.to_string_lossy().contains("://")));
+        let own = [
+            ("config", file),
+            ("plugin folder", self.plugin_dir.as_deref()),
+            ("database", database),
+            ("cache", cache.as_deref()),
+        ];
+        for (what, path) in own.into_iter().filter_map(|(what, path)| Some((what, real(path?)?))) {
+            let reaches = |dir: &&DirGrant| {
+                dir.writable && (path.starts_with(&dir.host) || (what == "cache" && dir.host.starts_with(&path)))
+            };
+            if let Some((name, dir)) =
+                self.grants.iter().find_map(|(name, grants)| Some((name, grants.dirs.iter().find(reaches)?)))
+            {
+                let (folder, path) = (dir.host.display(), path.display());
+                return Err(Error::setup(format!(
+                    "{name} may not write in {folder}, which would let it change Sandmill's {what} ({path}); grant another folder, or only reading"
+                )));
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether it holds other secrets or grants than `other`, as after a token's file has changed.
+    pub fn resolves_differently(&self, other: &Self) -> bool {
+        self.grants != other.grants
+            || self.tokens.iter().map(|token| &token.value).ne(other.tokens.iter().map(|token| &token.value))
+    }
+
+    pub fn has_secrets(&self) -> bool {
+        !self.tokens.is_empty() || self.grants.values().any(|grants| !grants.secrets.is_empty())
     }
 
     pub fn admission_limits(&self) -> Limits {
@@ -290,7 +331,7 @@ mod tests {
         );
         assert!(
             error("[defaults]\ntimeout = 60")
-                .starts_with("line 2: invalid type: integer `60`, expected a duration with units")
+                .starts_with("line 2: invalid value: integer `60`, expected a duration with units")
         );
     }
 
@@ -301,6 +342,19 @@ mod tests {
         );
         assert!(error("[plugins.a]\nhttp = [\"example.com\"]").contains("is not an origin"));
         assert!(error("[plugins.a]\nenv = { A = { env = \"SANDMILL_UNSET_VARIABLE\" } }").contains("is not set"));
+    }
+
+    #[test]
+    fn a_write_grant_may_not_cover_the_servers_own_files() {
+        let folder = tempfile::tempdir().unwrap();
+        let check = |access: &str| {
+            let text = format!(
+                "database = \"state/tasks.db\"\n[plugins.a]\ndirs = [{{ host = \".\", guest = \"/a\", access = \"{access}\" }}]"
+            );
+            Config::parse(&text, folder.path()).unwrap().check_write_grants(None)
+        };
+        assert_eq!(check("read"), Ok(()));
+        assert!(check("write").unwrap_err().message().contains("change Sandmill's database"));
     }
 
     #[test]

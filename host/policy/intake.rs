@@ -121,6 +121,15 @@ impl Intake {
         if is_child {
             submission.priority.get_or_insert(parent.priority);
         }
+        // A plugin must not slip out of the group that the operator has put it in.
+        let task_type = names::canonical_type(&submission.task_type);
+        if [self.by_type.get(task_type), self.by_plugin.get(names::plugin_of(task_type))]
+            .into_iter()
+            .flatten()
+            .any(|options| options.group.is_some())
+        {
+            submission.group = None;
+        }
         let mut task = self.resolve(submission, !is_child)?;
         if task.on_duplicate == OnDuplicate::Reject {
             task.on_duplicate = OnDuplicate::Skip;

@@ -12,7 +12,7 @@ pub struct World {
     pub book: Book,
     pub index: Index,
     pub random: fastrand::Rng,
-    /// Between transactions, only the tasks that this node has claimed.
+    /// Between transactions, the tasks that this node has claimed, and some that it may soon claim.
     cache: Map<TaskId, Entry>,
 }
 
@@ -73,6 +73,7 @@ pub struct Ledger<'a> {
 
 impl<'a> Ledger<'a> {
     const MOST_CACHED: usize = 30_000;
+    const MOST_KEPT: usize = 8192;
 
     pub fn new(now: Timestamp, limits: &'a SizeLimits, world: &'a mut World, tables: &'a mut dyn Tables) -> Self {
         let (effects, attachments, ended, changed, evictable, deleted) = Default::default();
@@ -245,8 +246,13 @@ impl<'a> Ledger<'a> {
         self.flush()?;
         let World { cache, index, .. } = &mut *self.world;
         for id in self.evictable.drain(..) {
+            let has_room = cache.len() <= Self::MOST_KEPT;
+            let is_wanted = |task: &TaskRecord| match task.node {
+                Some(node) => node == index.node,
+                None => has_room && task.state == State::Pending && task.due_at <= self.now,
+            };
             if let std::collections::hash_map::Entry::Occupied(entry) = cache.entry(id)
-                && entry.get().task.node != Some(index.node)
+                && !is_wanted(&entry.get().task)
             {
                 entry.remove();
             }

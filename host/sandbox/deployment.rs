@@ -97,7 +97,9 @@ impl Deployment {
             function.call_async(&mut store, (names::split_type(context.task_type()).1.into(),)).await
         };
         let called = call.await;
-        let is_reusable = self.grants.reuse && called.is_ok() && !context.stop_requested();
+        // Memory never shrinks, and a task must not fail for what earlier ones have left in it.
+        let has_room = store.data().memory <= self.grants.limits.memory.bytes() / 2;
+        let is_reusable = self.grants.reuse && has_room && called.is_ok() && !context.stop_requested();
         let result = self.conclude(&mut store, called.map(|(outcome,)| contract::outcome(outcome)));
         if let Some(execute) = execute.filter(|_| is_reusable)
             && let Some(place) = place.or_else(|| self.runtime.idle_places.clone().try_acquire_owned().ok())
@@ -142,7 +144,10 @@ impl Deployment {
     ) -> Result<Outcome, TaskError> {
         let current = store.data_mut().detach();
         let result = result.unwrap_or_else(|trap| match trap.is::<PoolConcurrencyLimitError>() {
-            true => Ok(Outcome::Snooze(Self::WAIT_FOR_POOL)),
+            true => {
+self.runtime.pool_warning.call_once(|| tracing::warn!("the instance pool is full, so tasks wait; it is sized at the start, from the config's concurrency"));
+Ok(Outcome::Snooze(Self::WAIT_FOR_POOL))
+}
             false => Err(failure::from_trap(&trap, &self.grants, &current)),
         });
         result.map_err(|error| failure::explained(error, &self.grants, &self.wants, &current))

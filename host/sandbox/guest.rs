@@ -25,7 +25,7 @@ pub struct Guest {
     pub draft_bytes: usize,
     http: WasiHttpCtx,
     sender: Sender,
-    memory: usize,
+    pub memory: usize,
     table_elements: usize,
 }
 

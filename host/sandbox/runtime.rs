@@ -61,6 +61,7 @@ pub struct Runtime {
     pub layout: Layout,
     /// Instances that `reuse` keeps idle. They may take up half of the pool.
     pub(super) idle_places: Arc<tokio::sync::Semaphore>,
+    pub(super) pool_warning: std::sync::Once,
     clock: Arc<Clock>,
     ticker: Thread,
 }
@@ -79,7 +80,7 @@ impl Runtime {
 
     /// `guests` is how many are expected to be alive at once.
     pub fn new(guests: u32) -> Result<Self> {
-        Self::build(guests.saturating_mul(2).clamp(256, 4096))
+        Self::build(guests.saturating_mul(2).clamp(1024, 4096))
             .map_err(|error| Error::setup(format!("cannot start the WebAssembly engine: {error:#}")))
     }
 
@@ -109,7 +110,16 @@ impl Runtime {
         let ticker =
             std::thread::Builder::new().name("sandmill-epoch".into()).spawn(move || tick(&ticked, &watched))?;
         let idle_places = Arc::new(tokio::sync::Semaphore::new(instances as usize / 2));
-        Ok(Self { engine, components, modules, layout, idle_places, clock, ticker: ticker.thread().clone() })
+        Ok(Self {
+            engine,
+            components,
+            modules,
+            layout,
+            idle_places,
+            pool_warning: std::sync::Once::new(),
+            clock,
+            ticker: ticker.thread().clone(),
+        })
     }
 
     /// Differs whenever compiled code would.

@@ -24,8 +24,8 @@ use crate::store::{Listener, Location, Readers, Store};
 #[must_use]
 pub struct Builder {
     pub(crate) config: ConfigSource,
-    database: Option<PathBuf>,
-    pub(crate) plugins: Option<Source>,
+    /// In place of a folder.
+    pub(crate) plugin_file: Option<PathBuf>,
     compiler: Option<PathBuf>,
     is_held: bool,
     app_state: AppState,
@@ -34,13 +34,17 @@ pub struct Builder {
 
 impl Builder {
     /// A SQLite file, or a `postgres://` URL. The default is `sandmill.db`.
-    pub fn database(self, location: impl Into<PathBuf>) -> Self {
-        Self { database: Some(location.into()), ..self }
+    pub fn database(mut self, location: impl Into<PathBuf>) -> Self {
+        let location = location.into();
+        self.config.adjustments.push(Arc::new(move |config| config.database = Some(location.clone())));
+        self
     }
 
     /// The plugin folder. Without one, here or in the config, only native executors run.
-    pub fn plugins(self, folder: impl Into<PathBuf>) -> Self {
-        Self { plugins: Some(Source::Folder(folder.into())), ..self }
+    pub fn plugins(mut self, folder: impl Into<PathBuf>) -> Self {
+        let folder = folder.into();
+        self.config.adjustments.push(Arc::new(move |config| config.plugin_dir = Some(folder.clone())));
+        self
     }
 
     /// Reads the config from this file, and again whenever it changes.
@@ -95,7 +99,7 @@ impl Builder {
     pub async fn start(self) -> Result<Scheduler> {
         let stamp = self.config.stamp();
         let config = Arc::new(self.config.load()?);
-        let location = Location::or_default(self.database.or_else(|| config.database.clone()));
+        let location = Location::or_default(config.database.clone());
         let (mailbox, readers) = (Arc::new(Mailbox::default()), Readers::new(location.clone()));
         let services =
             Arc::new(StoreServices { mailbox: mailbox.clone(), readers: readers.clone(), app_state: self.app_state });
@@ -131,7 +135,9 @@ impl Builder {
         let mut owner = Owner { shared: shared.clone(), monitor: monitor?, registry: None, has_stopped };
         started.await.map_err(|_| Error::stopped())??;
 
-        if let Some(source) = self.plugins.or_else(|| config.plugin_dir.clone().map(Source::Folder)) {
+        if let Some(source) =
+            self.plugin_file.map(Source::File).or_else(|| config.plugin_dir.clone().map(Source::Folder))
+        {
             let shared = shared.clone();
             let registry = Registry::start(source, config, self.compiler, move |plugins, events| {
                 shared.catalog.change(|sources| sources.plugins = plugins);

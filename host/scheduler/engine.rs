@@ -8,7 +8,7 @@ use super::catalog::Catalog;
 use super::core::{Core, Dispatch, Inputs, Outputs, Report, Request};
 use super::handle::Shared;
 use super::runner::Job;
-use crate::attempt::Assignment;
+use crate::attempt::{Assignment, Stop};
 use crate::model::*;
 use crate::policy::Counter;
 use crate::policy::admission::Conditions;
@@ -155,6 +155,10 @@ impl Engine {
             self.core.maintain();
         } else {
             self.shared.runner.take_reports(&mut self.reports, true);
+            // By now the other nodes may have taken these tasks over.
+            if self.core.may_have_lost_lease(Timestamp::now()) {
+                self.shared.runner.stop_all(Stop::Revoked);
+            }
         }
         committed
     }

@@ -11,7 +11,7 @@ use super::events::{EventLog, Subscription};
 use super::mailbox::{Mailbox, Reach};
 use super::runner::Runner;
 use super::telemetry::Telemetry;
-use crate::attempt::Executor;
+use crate::attempt::{Executor, Stop};
 use crate::config::Config;
 use crate::model::*;
 use crate::policy::{Batch, Intake};
@@ -48,7 +48,7 @@ pub(super) struct Shared {
 
 impl Drop for Owner {
     fn drop(&mut self) {
-        self.shared.runner.stop_all();
+        self.shared.runner.stop_all(Stop::ShuttingDown);
         self.shared.mailbox.post(|mail| mail.stop = true);
     }
 }
@@ -122,7 +122,7 @@ impl Scheduler {
             runner.idle(true).await;
         };
         tokio::time::timeout(drain, drained).await.ok();
-        runner.stop_all();
+        runner.stop_all(Stop::ShuttingDown);
         tokio::time::timeout(slack, runner.idle(false)).await.ok();
         // The last connection to close folds SQLite's log into the file, and only the writer's can.
         readers.close().await;

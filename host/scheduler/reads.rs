@@ -24,24 +24,19 @@ impl Scheduler {
 
     /// Waits until the task has ended, in whatever way.
     pub async fn wait(&self, id: TaskId) -> Result<Task> {
-        let events = &self.shared().events;
-        loop {
-            let mut watch = events.watch(id);
-            let task = self.read(move |store| read_task(store, id)).await?;
-            if task.state.is_final() {
-                return Ok(task);
-            }
-            if events.is_closed() {
-                return Err(Error::stopped());
-            }
-            watch.changed().await;
-        }
+        let is_live = |task: &Result<Task>| task.as_ref().is_ok_and(|task| !task.state.is_final());
+        self.until_ended(id, || async {
+            Some(self.read(move |store| read_task(store, id)).await).filter(|task| !is_live(task))
+        })
+        .await
     }
 
     /// Waits until the task has ended. Fails with [`ErrorCode::TaskFailed`] unless it has completed.
     pub async fn result(&self, id: TaskId) -> Result<Vec<u8>> {
-        self.wait(id).await?;
-        self.result_now(id).await.map(Vec::from)
+        let is_live = |result: &Result<Bytes>| result.as_ref().is_err_and(|error| error.code() == ErrorCode::Conflict);
+        self.until_ended(id, || async { Some(self.result_now(id).await).filter(|result| !is_live(result)) })
+            .await
+            .map(Vec::from)
     }
 
     /// The task's payload.
@@ -110,6 +105,23 @@ impl Scheduler {
         read: impl FnOnce(&mut Store) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         self.shared().readers.read(read).await
+    }
+
+    /// `read` gives `None` while the task is live.
+    async fn until_ended<T, Read: Future<Output = Option<Result<T>>>>(
+        &self,
+        id: TaskId,
+        read: impl Fn() -> Read,
+    ) -> Result<T> {
+        let events = &self.shared().events;
+        loop {
+            let mut watch = events.watch(id);
+            match read().await {
+                Some(answer) => return answer,
+                None if events.is_closed() => return Err(Error::stopped()),
+                None => watch.changed().await,
+            }
+        }
     }
 
     pub(crate) async fn stats_from_memory(&self) -> Result<Stats> {

@@ -22,12 +22,13 @@ pub struct ConfigSource {
 
 impl ConfigSource {
     pub fn load(&self) -> Result<Config> {
-        let mut config = match self.file.as_ref().filter(|file| !self.is_optional || file.exists()) {
+        let file = self.file.as_deref().filter(|file| !self.is_optional || file.exists());
+        let mut config = match file {
             Some(file) => Config::load(file)?,
             None => Config::parse(&self.text, Path::new(""))?,
         };
         self.adjustments.iter().for_each(|adjust| adjust(&mut config));
-        config.check().map(|()| config)
+        config.check().and_then(|()| config.check_write_grants(file)).map(|()| config)
     }
 
     /// The file's content, which tells a change more surely than its times do.
@@ -38,11 +39,12 @@ impl ConfigSource {
 
 pub async fn keep_reloading(source: ConfigSource, mut applied: Option<Vec<u8>>, owner: Weak<Owner>) {
     const SETTLING: Duration = Duration::from_millis(100);
-    while let Some(interval) = owner.upgrade().map(|owner| owner.shared.catalog.get().sources.config.rescan_interval.0)
-    {
-        tokio::time::sleep(interval.min(Duration::from_millis(500))).await;
+    while let Some(current) = owner.upgrade().map(|owner| owner.shared.catalog.get().sources.config.clone()) {
+        tokio::time::sleep(current.rescan_interval.0.min(Duration::from_millis(500))).await;
         let stamp = source.stamp();
-        if stamp.is_none() || stamp == applied {
+        let has_new_secrets =
+            || current.has_secrets() && source.load().is_ok_and(|config| config.resolves_differently(&current));
+        if stamp.is_none() || (stamp == applied && !has_new_secrets()) {
             continue;
         }
         // An editor empties the file before it writes it.

@@ -126,6 +126,7 @@ impl Runner {
         }
     }
 
+    #[expect(clippy::vec_box, reason = "jobs are large, and are queued boxed")]
     pub fn add(self: &Arc<Self>, jobs: Vec<Box<Job>>, limits: &Limits) {
         let (mut slots, now, mut launches) = (self.slots.lock(), Instant::now(), Vec::new());
         (slots.limit, slots.most_frozen) = (limits.concurrency as usize, limits.max_frozen as usize);
@@ -157,8 +158,8 @@ impl Runner {
         }
     }
 
-    pub fn stop_all(&self) {
-        self.slots.lock().running.values().for_each(|running| running.context.control().stop(Stop::ShuttingDown));
+    pub fn stop_all(&self, why: Stop) {
+        self.slots.lock().running.values().for_each(|running| running.context.control().stop(why));
     }
 
     /// Waits until no attempt is running, and with `hooks` no cancel hook either.

@@ -42,8 +42,10 @@ impl From<PathBuf> for Location {
 }
 
 impl Location {
+    pub const DEFAULT: &str = "sandmill.db";
+
     pub fn or_default(location: Option<PathBuf>) -> Self {
-        location.unwrap_or_else(|| "sandmill.db".into()).into()
+        location.unwrap_or_else(|| Self::DEFAULT.into()).into()
     }
 }
 

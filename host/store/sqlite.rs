@@ -171,25 +171,49 @@ impl Database for Sqlite {
     }
 
     fn rows_by_id(&mut self, table: &Table, ids: &[TaskId], _lock: bool, each: EachRow) -> Result<()> {
-        // Most batches are runs of neighbours, which one scan reads faster than a lookup each.
         let mut statement =
             self.connection.prepare_cached(&format!("SELECT * FROM {} WHERE id BETWEEN ? AND ?", table.name))?;
-        let mut ids = ids.to_vec();
-        ids.sort_unstable();
-        ids.dedup();
-        ids.chunk_by(|left, right| left.0 + 1 == right.0)
-            .try_for_each(|run| read(&mut statement, &[run[0].into(), run[run.len() - 1].into()], each))
+        runs(ids.iter().filter_map(|id| id.0.try_into().ok()).collect())
+            .chunks(2)
+            .try_for_each(|run| read(&mut statement, run, each))
     }
 
     fn put(&mut self, table: &Table, values: &[Value], rows: Rows) -> Result<()> {
-        let source = format!("VALUES (?{})", ", ?".repeat(table.columns.len() - 1));
-        self.run_for_each(&table.insert_sql(&source, rows), table.columns.len(), values)
+        // A statement opens its table and indexes once for all its rows.
+        const TOGETHER: usize = 16;
+        let (width, row) = (table.columns.len(), format!("(?{})", ", ?".repeat(table.columns.len() - 1)));
+        let (together, singly) = values.split_at(values.len() - values.len() % (width * TOGETHER));
+        [(together, TOGETHER), (singly, 1)].into_iter().filter(|(values, _)| !values.is_empty()).try_for_each(
+            |(values, count)| {
+                let sql = table.insert_sql(&format!("VALUES {}", vec![row.as_str(); count].join(", ")), rows);
+                // Any failure voids the whole transaction, so no statement needs a journal of its own to undo it.
+                self.run_for_each(&sql.replacen("INSERT", "INSERT OR FAIL", 1), width * count, values)
+            },
+        )
     }
 
     fn delete(&mut self, table: &Table, width: usize, keys: &[Value]) -> Result<()> {
-        let sql = format!("DELETE FROM {} WHERE ({}) = (?{})", table.name, table.names(width), ", ?".repeat(width - 1));
-        self.run_for_each(&sql, width, keys)
+        let (name, columns) = (table.name, table.names(width));
+        if width > 1 {
+            return self.run_for_each(
+                &format!("DELETE FROM {name} WHERE ({columns}) = (?{})", ", ?".repeat(width - 1)),
+                width,
+                keys,
+            );
+        }
+        let ids = keys.iter().filter_map(|key| if let Value::Int(id) = key { Some(*id) } else { None });
+        self.run_for_each(&format!("DELETE FROM {name} WHERE {columns} BETWEEN ? AND ?"), 2, &runs(ids.collect()))
     }
+}
+
+/// The first and the last id of each run of neighbours, which one scan handles faster than a lookup each.
+fn runs(mut ids: Vec<i64>) -> Vec<Value<'static>> {
+    ids.sort_unstable();
+    ids.dedup();
+    ids.chunk_by(|left, right| left + 1 == *right)
+        .flat_map(|run| [run[0], run[run.len() - 1]])
+        .map(Value::Int)
+        .collect()
 }
 
 impl Row for rusqlite::Row<'_> {

@@ -112,7 +112,7 @@ CREATE TABLE book (
     PRIMARY KEY (kind, name)
 );
 
--- What each transaction changed, for the other nodes to follow. Entries are kept for a few minutes.
+-- What each transaction changed, for the other nodes to follow. Entries are kept for a minute.
 CREATE TABLE journal (
     number BIGINT PRIMARY KEY,
     written_at BIGINT NOT NULL,

@@ -270,10 +270,7 @@ def test_globals_last_only_in_a_reused_instance(server, language):
     assert later == [first + 1, first + 2]
 
 
-LEAKS = pytest.mark.xfail(strict=True, reason="componentize-py leaks each result, and the host keeps a full instance")
-
-
-@pytest.mark.parametrize("language", ["rust", pytest.param("python", marks=LEAKS), "js", "c"])
+@each_language
 def test_a_reused_instance_frees_each_tasks_memory(server, language):
     # Together the payloads are more than the memory limit.
     large = {"type": f"{language}-reused", "payload_text": "x" * 2**20, "on_duplicate": "allow", "max_attempts": 1}

@@ -112,7 +112,8 @@ impl Ledger<'_> {
     pub fn resume(&mut self, id: TaskId, signal: Option<Bytes>) -> Result<()> {
         check_size("signal", signal.as_ref().map_or(0, Bytes::len), self.limits.payload, "payload")?;
         let task = self.require(id)?;
-        if task.state == State::Suspended {
+        // Ending a pause must not pass for the approval that a suspended task waits for.
+        if task.state == State::Suspended && (signal.is_some() || task.details.pause.is_none()) {
             self.update(id, |task| task.details.pause = None)?;
             return self.next_stage(id, signal);
         }

@@ -117,7 +117,7 @@ impl Ledger<'_> {
         task.created_at = self.now;
         task.due_at = due.map_or(self.now, |due| due.at(self.now));
         let own_expiry = task.details.ttl.map(|ttl| self.now + ttl.0);
-        task.details.expires_at = own_expiry.or(task.details.expires_at);
+        task.details.expires_at = own_expiry.into_iter().chain(task.details.expires_at).min();
         let dependencies = dependencies_of(&task);
         let open = self.count_open(&dependencies)?;
         task.details.open_dependencies = open;

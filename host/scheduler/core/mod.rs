@@ -89,6 +89,8 @@ pub struct Core {
     duties: Duties,
     /// This node's id, once that is stored.
     node: Option<NodeId>,
+    /// The end of the stored lease, while there are other nodes.
+    shared_until: Option<Timestamp>,
     needs_reload: bool,
     /// The store's clock, less this machine's.
     clock_offset_ms: i64,
@@ -110,7 +112,15 @@ impl Core {
         let membership = Membership::new(node_name, store.is_shared().then_some(lease));
         let (claims, up_since, prune_at) = Default::default();
         let duties = Duties { claims, membership, applied: None, up_since, prune_at, can_prune: true };
-        Self { store, world: World::new(seed), duties, node: None, needs_reload: true, clock_offset_ms: 0 }
+        Self {
+            store,
+            world: World::new(seed),
+            duties,
+            node: None,
+            shared_until: None,
+            needs_reload: true,
+            clock_offset_ms: 0,
+        }
     }
 
     /// Folds all inputs into one transaction. On failure nothing has happened, and the prepared work must be dropped.
@@ -130,6 +140,11 @@ impl Core {
 
     pub fn maintain(&mut self) {
         self.store.maintain();
+    }
+
+    /// Whether the stored lease has run out while there are other nodes to notice.
+    pub fn may_have_lost_lease(&self, clock: Timestamp) -> bool {
+        self.shared_until.is_some_and(|until| clock.as_millis() + self.clock_offset_ms > until.as_millis())
     }
 
     pub fn last_journal_number(&self) -> u64 {
@@ -160,6 +175,8 @@ impl Core {
             outputs.effects.events = entry.events;
         }
         self.store.commit()?;
+        self.shared_until =
+            has_peers.then(|| self.world.book.leases.get(&self.world.index.node.to_string()).copied()).flatten();
         if !events.is_empty() {
             events.append(&mut outputs.effects.events);
             outputs.effects.events = events;
