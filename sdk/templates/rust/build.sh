@@ -11,5 +11,7 @@ if ! command -v cargo >/dev/null; then
 fi
 
 rustc=$(bash toolchain/wasm-rustc.sh)
-RUSTC=$rustc cargo build --release --target wasm32-wasip2 --target-dir "$target_dir"
+# Growing a memory is slow for the host, so the plugin starts with room for a small task.
+flags='target.wasm32-wasip2.rustflags = ["-Ctarget-feature=+simd128", "-Clink-arg=--initial-heap=262144"]'
+RUSTC=$rustc cargo build --config "$flags" --release --target wasm32-wasip2 --target-dir "$target_dir"
 cp "$target_dir/wasm32-wasip2/release/plugin.wasm" "$output"
