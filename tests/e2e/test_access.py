@@ -1,7 +1,7 @@
 """Who may call the API: tokens, and the Host and Origin of a request."""
 
 import pytest
-from harness import Client, refusal, sandmill
+from harness import Client, refusal, sandmill, wait_until
 
 TOKENS = {role: f"{role}-token-0123456789abcdef" for role in ("read", "submit", "admin")}
 ECHO = {"type": "echo", "delay": "1h"}
@@ -59,6 +59,19 @@ def test_a_submit_token_only_submits(guarded):
 def test_the_command_line_presents_its_token_and_says_when_one_is_needed(guarded):
     guarded.cli("pause", "--all")
     assert "SANDMILL_TOKEN" in sandmill("list", "--url", guarded.url, status=1).stderr
+
+
+def test_listening_beyond_loopback_needs_a_token(tmp_path):
+    # `check` applies the rule without opening a socket.
+    (tmp_path / "sandmill.toml").write_text('listen = "0.0.0.0:7171"\n')
+    assert "token" in sandmill("check", cwd=tmp_path, status=1).stderr
+    sandmill("check", cwd=tmp_path, env={"SANDMILL_TOKEN": TOKENS["admin"]})
+
+
+def test_a_token_whose_file_has_changed_is_revoked(guarded, tmp_path):
+    (tmp_path / "token").write_text("the successor")
+    wait_until(lambda: Client(guarded.url, "the successor").request("GET", "/v1/stats").status == 200, "the new token")
+    assert Client(guarded.url, TOKENS["read"]).request("GET", "/v1/stats").status == 401
 
 
 def test_an_empty_or_missing_token_stops_the_start_rather_than_opening_the_door(tmp_path):

@@ -15,9 +15,10 @@ def test_run_needs_no_server_and_leaves_nothing_behind(tmp_path):
 
 
 def test_run_grants_only_the_folders_that_it_is_given(tmp_path):
-    (tmp_path / "cat").write_text("meow")
+    (tmp_path / "photos").mkdir()
+    (tmp_path / "photos" / "cat").write_text("meow")
     read = ["run", guest("probe"), "read", "--payload", '{"path": "/photos/cat"}']
-    assert sandmill(*read, "--dir", f"{tmp_path}::/photos", cwd=tmp_path).json()["text"] == "meow"
+    assert sandmill(*read, "--dir", "photos::/photos", cwd=tmp_path).json()["text"] == "meow"
     assert "may not open /photos" in sandmill(*read, cwd=tmp_path, status=1).stderr
 
 
@@ -75,6 +76,13 @@ def test_limit_and_pause_change_the_gates(serve):
     assert [pause["group"] for pause in server.get("/v1/pause")["pauses"]] == ["g"]
     server.cli("resume", "--group", "g")
     assert server.get("/v1/pause") == {"pauses": []}
+
+
+def test_pressure_is_set_and_cleared_and_nodes_are_listed(serve):
+    server = serve()
+    assert server.cli("pressure", "heat", "0.8", "--ttl", "1h", "--json").json()["sources"] == {"heat": 0.8}
+    assert server.cli("pressure", "heat", "--clear", "--json").json()["sources"] == {}
+    assert "node1" in server.cli("nodes").stdout
 
 
 def test_schedules_are_added_listed_paused_resumed_and_removed(serve):

@@ -1,5 +1,7 @@
 """The event stream, and progress."""
 
+import time
+
 import pytest
 from harness import tiny, wait_until
 from harness.probe import MIB, NOOP
@@ -83,6 +85,26 @@ def test_numbers_rise_across_a_restart_and_a_subscriber_is_told_what_it_cannot_h
     numbers = [event["number"] for event in events]
     assert numbers == sorted(set(numbers))
     assert numbers[-1] > first + 8
+
+
+def test_a_subscriber_that_resumes_from_too_far_back_is_told_whatever_its_filter(serve_probe):
+    server = serve_probe()
+    for _ in range(4):
+        server.submit_batch([{**NOOP, "delay": "1h"}] * 10_000)
+    with server.events(after=1, kind="completed") as stream:
+        server.submit("probe:noop")
+        assert kinds(stream.until("completed")) == ["missed", "completed"]
+
+
+def test_a_sampled_stream_sends_one_event_of_a_kind_in_each_interval(serve_probe):
+    server = serve_probe()
+    began = time.monotonic()
+    with server.events(kind=["completed", "failed"], sample="200ms") as stream:
+        server.submit_batch([NOOP] * 500)
+        server.wait_until_idle()
+        server.submit("probe:fail")
+        completions = kinds(stream.until("failed")).count("completed")
+    assert 1 <= completions <= 1 + (time.monotonic() - began) / 0.2
 
 
 def test_progress_is_a_clamped_fraction_with_a_message(serve_probe, gate):

@@ -1,6 +1,7 @@
 """Folders, variables and settings: a guest has only those that the config grants."""
 
 import pytest
+from harness import sandmill
 
 
 @pytest.fixture
@@ -62,6 +63,11 @@ def test_a_read_grant_allows_no_change(serve_probe, data, outside):
         server.failure(f"probe:{executor}", payload=payload)
     assert contents(outside) == {"secret": "top secret"}
     assert contents(data) == {"copy": "top secret"}
+
+
+def test_a_write_grant_over_the_servers_own_files_is_refused(tmp_path):
+    (tmp_path / "sandmill.toml").write_text('plugins.a.dirs = [{ host = ".", guest = "/data", access = "write" }]')
+    assert "write" in sandmill("check", cwd=tmp_path, status=1).stderr
 
 
 def test_grants_come_and_go_with_the_config_and_belong_to_one_plugin(serve):

@@ -75,6 +75,7 @@ def test_an_empty_or_misspelt_filter_changes_nothing(serve_probe):
     for method, path, body in [*calls, ("PATCH", "/v1/tasks", {"priority": 1}), ("DELETE", "/v1/tasks", None)]:
         assert "all" in refusal(server.call, method, path, body).message
         assert "`group`" in refusal(server.call, method, path, body, state="pending", grop="x").message
+        assert "group" in refusal(server.call, method, path, body, state="pending", group="").message
     assert server.post("/v1/tasks/cancel", all=True) == {"count": 2}
 
 

@@ -82,6 +82,14 @@ def test_a_shutdown_requeues_what_does_not_finish_in_time(serve_probe, gate):
     assert outcomes(server.wait(task_id)) == ["interrupted", "completed"]
 
 
+def test_a_second_signal_ends_the_drain(serve_probe, gate):
+    server = serve_probe(config={"drain_timeout": "1h"})
+    gate.hold(server, timeout="1h")
+    server.process.send_signal(signal.SIGTERM)
+    server.wait_for_log("shutting down")
+    server.stop()
+
+
 @pytest.mark.both_stores
 def test_kills_among_ending_children_and_cascading_failures_strand_nothing(serve_probe):
     server = serve_probe(config={"lease": "1s", "limits": {"interruptions": 1000}})
@@ -106,28 +114,29 @@ def test_kills_among_ending_children_and_cascading_failures_strand_nothing(serve
     assert server.count(tag="expect=completed", type="probe:noop", state="completed") == 8 * 15 * 3
 
 
-def assert_rides_out(server, fault, gate):
+def assert_rides_out(server, fault, gate, seconds):
     running = gate.hold(server, max_attempts=1)
     with fault:
         gate.open()
         error = refusal(server.submit, "probe:noop", label="unwritten")
         assert (error.status, error.code) == (503, "unavailable")
         wait_until(lambda: server.request("GET", "/healthz").status == 503, "health to report the store")
+        time.sleep(seconds)
     wait_until(lambda: server.request("GET", "/healthz").status == 200, "health to recover")
     assert outcomes(server.wait(running)) == ["completed"]
     server.output("probe:noop")
     assert [task["label"] for task in server.tasks()] == [None, None]
 
 
-def test_a_full_disk_shows_in_health_and_loses_no_outcome(serve_probe, gate):
+def test_a_full_disk_shows_in_health_and_loses_no_outcome(serve_probe, gate, size):
     server = serve_probe()
-    assert_rides_out(server, full_disk(server), gate)
+    assert_rides_out(server, full_disk(server), gate, seconds=size(0.5, 20))
 
 
-def test_a_lost_connection_shows_in_health_and_loses_no_outcome(serve_probe, gate):
+def test_a_lost_connection_shows_in_health_and_loses_no_outcome(serve_probe, gate, size):
     with Cluster() as cluster:
         server = serve_probe(database=cluster.create_database(), config={"lease": "2m"})
-        assert_rides_out(server, outage(cluster), gate)
+        assert_rides_out(server, outage(cluster), gate, seconds=size(0.5, 20))
 
 
 def test_an_outage_longer_than_the_lease_costs_no_attempt(serve_probe, gate):

@@ -130,6 +130,20 @@ def test_a_long_log_keeps_its_head_its_tail_and_a_count_of_the_rest(serve_probe)
     assert 60 * KIB < len(log) < 65 * KIB
 
 
+def test_each_attempt_has_a_log_of_its_own(serve_probe):
+    server = serve_probe()
+    backoff = {"initial": "1h", "max": "1h"}
+    task_id = server.submit(
+        "probe:fail", payload={"how": "panic", "message": "earlier"}, backoff=backoff, max_attempts=2
+    )
+    server.wait_for(task_id, lambda task: task["error"])
+    server.patch(f"/v1/tasks/{task_id}", {"payload": {"how": "panic", "message": "later"}, "delay": "0s"})
+    server.wait(task_id, "failed")
+    assert b"earlier" in server.logs(task_id, attempt=1)
+    assert b"later" in server.logs(task_id)
+    assert refusal(server.logs, task_id, attempt=3).status == 404
+
+
 def test_a_queued_task_can_be_edited_and_a_running_or_finished_one_cannot(serve_probe, gate):
     server = serve_probe("echo")
     queued = server.submit("echo", payload_text="draft", delay="1h")

@@ -117,6 +117,19 @@ def test_a_suspended_task_frees_its_slot_and_resumes_with_data_after_a_crash(ser
     assert refusal(server.act, task_id, "resume").status == 409
 
 
+def test_ending_a_pause_does_not_signal_a_suspended_task(serve_probe):
+    server = serve_probe()
+    task_id = server.wait_for(server.submit("probe:suspend"), "suspended")["id"]
+    server.act(task_id, "pause")
+    assert server.act(task_id, "resume")["state"] == "suspended"
+
+
+def test_a_spawned_task_cannot_leave_the_group_that_the_config_gives_its_type(serve_probe):
+    server = serve_probe(config={"types": {"probe:noop": {"group": "slow"}}})
+    server.output("probe:spawn", payload={"follow_ups": [{**NOOP, "group": "its own"}]})
+    assert [task["group"] for task in server.tasks(type="probe:noop")] == ["slow"]
+
+
 def test_a_tree_cannot_pass_its_limits(serve_probe):
     server = serve_probe(config={"limits": {"children": 10, "depth": 4, "descendants": 30}})
     assert server.answer("probe:fan", payload={"count": 10})["completed"] == 10

@@ -61,7 +61,7 @@ def keyed(_):
 
 
 def expiring(_):
-    return [Order({"type": "probe:snooze", "payload": {"ms": 3_600_000}, "ttl": "100ms"}, "expired")]
+    return [Order({**NOOP, "delay": "1h", "ttl": "100ms"}, "expired")]
 
 
 class Ledger:
