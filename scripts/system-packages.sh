@@ -13,6 +13,8 @@ need curl curl
 need openssl openssl
 need chromium chromium
 need npm npm
+need prlimit util-linux
+[ -d /usr/share/zoneinfo ] || missing+=(tzdata)
 python3 -c 'import ensurepip' 2>/dev/null || missing+=(python3-venv)
 compgen -G '/usr/lib/postgresql/*/bin/initdb' >/dev/null || need initdb postgresql
 [ ${#missing[@]} -gt 0 ] || exit 0

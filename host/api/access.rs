@@ -48,7 +48,8 @@ impl Access {
         let given = given.ok_or_else(|| {
             refuse("this server needs a token; set SANDMILL_TOKEN, or send `Authorization: Bearer TOKEN`")
         })?;
-        let found = self.tokens(config).find(|(token, _)| Sha256::digest(token).ct_eq(&given).into());
+        let found =
+            self.tokens(config).find(|(token, _)| !token.is_empty() && bool::from(Sha256::digest(token).ct_eq(&given)));
         found.map(|(_, role)| role).ok_or_else(|| refuse("the token is not one of this server's; check SANDMILL_TOKEN"))
     }
 

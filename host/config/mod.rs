@@ -202,7 +202,9 @@ impl Config {
     pub fn check_write_grants(&self, file: Option<&Path>) -> Result<()> {
         let real = |path: &Path| {
             let path = std::path::absolute(path).ok()?;
-            path.ancestors().find_map(|above| Some(above.canonicalize().ok()?.join(path.strip_prefix(above).ok()?)))
+            path.ancestors().find_map(|above| {
+                Some(above.canonicalize().ok()?.iter().chain(path.strip_prefix(above).ok()?).collect::<PathBuf>())
+            })
         };
         let (cache, database) =
             (self.cache_folder(), self.database.as_deref().filter(|path| !path.to_string_lossy().contains("://")));
@@ -212,7 +214,12 @@ impl Config {
             ("database", database),
             ("cache", cache.as_deref()),
         ];
-        for (what, path) in own.into_iter().filter_map(|(what, path)| Some((what, real(path?)?))) {
+        let tokens = self.tokens.iter().map(|token| ("token file", token.file.as_deref()));
+        let authorities =
+            self.grants.values().flat_map(|grants| &grants.ca_certs).map(|path| ("CA file", Some(path.as_path())));
+        for (what, path) in
+            own.into_iter().chain(tokens).chain(authorities).filter_map(|(what, path)| Some((what, real(path?)?)))
+        {
             let reaches = |dir: &&DirGrant| {
                 dir.writable && (path.starts_with(&dir.host) || (what == "cache" && dir.host.starts_with(&path)))
             };
@@ -232,6 +239,19 @@ impl Config {
     pub fn resolves_differently(&self, other: &Self) -> bool {
         self.grants != other.grants
             || self.tokens.iter().map(|token| &token.value).ne(other.tokens.iter().map(|token| &token.value))
+    }
+
+    /// Revokes the tokens whose files are now missing or empty. Returns whether there were any.
+    pub fn revoke_lost_tokens(&mut self) -> bool {
+        let is_lost = |file: &Path| crate::text::read(file).ok().is_none_or(|text| text.trim().is_empty());
+        let lost = self
+            .tokens
+            .iter_mut()
+            .filter(|token| !token.value.is_empty() && token.file.as_deref().is_some_and(is_lost));
+        lost.fold(false, |_, token| {
+            token.value.clear();
+            true
+        })
     }
 
     pub fn has_secrets(&self) -> bool {
@@ -355,6 +375,16 @@ mod tests {
         };
         assert_eq!(check("read"), Ok(()));
         assert!(check("write").unwrap_err().message().contains("change Sandmill's database"));
+    }
+
+    #[test]
+    fn a_token_whose_file_has_gone_is_revoked() {
+        let folder = tempfile::tempdir().unwrap();
+        std::fs::write(folder.path().join("token"), "secret\n").unwrap();
+        let mut config = Config::parse("[[tokens]]\nrole = \"admin\"\nfile = \"token\"", folder.path()).unwrap();
+        assert_eq!((config.revoke_lost_tokens(), config.tokens[0].value.as_str()), (false, "secret"));
+        std::fs::remove_file(folder.path().join("token")).unwrap();
+        assert_eq!((config.revoke_lost_tokens(), config.tokens[0].value.as_str()), (true, ""));
     }
 
     #[test]

@@ -51,7 +51,8 @@ pub enum Role {
 pub struct Token {
     pub role: Role,
     env: Option<String>,
-    file: Option<PathBuf>,
+    pub(super) file: Option<PathBuf>,
+    /// Empty once its file has gone, and then it matches nothing.
     #[serde(skip)]
     pub value: String,
 }
@@ -63,6 +64,7 @@ impl Token {
             (None, Some(file)) => Setting::File { file },
             _ => return Err(Error::invalid("a token needs either env or file")),
         };
+        self.file = self.file.take().map(|file| folder.join(file));
         self.value = source.resolve(folder, &mut Vec::new())?.trim().into();
         if self.value.is_empty() {
             Err(Error::invalid("a token is empty; give it a long random value"))

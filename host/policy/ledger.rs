@@ -73,7 +73,7 @@ pub struct Ledger<'a> {
 
 impl<'a> Ledger<'a> {
     const MOST_CACHED: usize = 30_000;
-    const MOST_KEPT: usize = 8192;
+    const MOST_KEPT: usize = 4096;
 
     pub fn new(now: Timestamp, limits: &'a SizeLimits, world: &'a mut World, tables: &'a mut dyn Tables) -> Self {
         let (effects, attachments, ended, changed, evictable, deleted) = Default::default();

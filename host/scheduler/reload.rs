@@ -41,6 +41,14 @@ pub async fn keep_reloading(source: ConfigSource, mut applied: Option<Vec<u8>>, 
     const SETTLING: Duration = Duration::from_millis(100);
     while let Some(current) = owner.upgrade().map(|owner| owner.shared.catalog.get().sources.config.clone()) {
         tokio::time::sleep(current.rescan_interval.0.min(Duration::from_millis(500))).await;
+        if !current.tokens.is_empty() {
+            let mut config = Config::clone(&current);
+            if let (true, Some(owner)) = (config.revoke_lost_tokens(), owner.upgrade()) {
+                tracing::warn!("a token's file is missing or empty, so that token is revoked");
+                owner.shared.catalog.change(|sources| sources.config = config.into());
+                continue;
+            }
+        }
         let stamp = source.stamp();
         let has_new_secrets =
             || current.has_secrets() && source.load().is_ok_and(|config| config.resolves_differently(&current));

@@ -53,7 +53,7 @@ impl Sqlite {
         let synchronous = if durability == Durability::Full { "FULL" } else { "NORMAL" };
         connection.execute_batch(&format!(
             "PRAGMA journal_mode = WAL; PRAGMA synchronous = {synchronous}; PRAGMA fullfsync = ON; \
-             PRAGMA cache_size = -16384; PRAGMA wal_autocheckpoint = 4000; PRAGMA journal_size_limit = {LARGEST_WAL};"
+             PRAGMA cache_size = -8192; PRAGMA wal_autocheckpoint = 4000; PRAGMA journal_size_limit = {LARGEST_WAL};"
         ))?;
         migrate(&mut connection)?;
         Ok(Self { connection, exclusive: Some((lock, beside(&path, "-wal"))) })

@@ -45,11 +45,31 @@ export!(Echo);
 /// What the standard library would provide.
 #[cfg(target_family = "wasm")]
 mod runtime {
-    use alloc::alloc::{Layout, alloc, realloc};
+    use alloc::alloc::{GlobalAlloc, Layout, alloc, realloc};
     use core::arch::wasm32::unreachable;
 
+    #[link(name = "c")]
+    unsafe extern "C" {
+        fn aligned_alloc(align: usize, size: usize) -> *mut u8;
+        fn free(block: *mut u8);
+    }
+
+    /// The allocator that the standard library uses too.
+    struct Libc;
+
+    // SAFETY: libc gives blocks of the size and alignment asked for, and takes only those back.
+    unsafe impl GlobalAlloc for Libc {
+        unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+            unsafe { aligned_alloc(layout.align(), layout.size()) }
+        }
+
+        unsafe fn dealloc(&self, block: *mut u8, _: Layout) {
+            unsafe { free(block) }
+        }
+    }
+
     #[global_allocator]
-    static ALLOCATOR: dlmalloc::GlobalDlmalloc = dlmalloc::GlobalDlmalloc;
+    static ALLOCATOR: Libc = Libc;
 
     #[panic_handler]
     fn trap(_: &core::panic::PanicInfo) -> ! {
