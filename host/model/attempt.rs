@@ -57,8 +57,9 @@ pub(crate) struct StoredAttempt {
     node: Name,
     #[serde(skip_serializing_if = "Option::is_none")]
     digest: Option<Name>,
+    #[serde(with = "as_millis")]
     started_at: Timestamp,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(default, with = "as_millis", skip_serializing_if = "Option::is_none")]
     finished_at: Option<Timestamp>,
     #[serde(skip_serializing_if = "Option::is_none")]
     outcome: Option<AttemptOutcome>,
@@ -72,6 +73,24 @@ pub(crate) struct StoredAttempt {
     peak_memory: u64,
     #[serde(default, skip_serializing_if = "is_default")]
     log_size: u64,
+}
+
+/// Times as numbers, which are shorter and quicker to write than text.
+mod as_millis {
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    use super::Timestamp;
+
+    pub fn serialize<S: Serializer>(
+        time: &(impl Copy + Into<Option<Timestamp>>),
+        serializer: S,
+    ) -> Result<S::Ok, S::Error> {
+        (*time).into().map(Timestamp::as_millis).serialize(serializer)
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>, T: From<Timestamp>>(deserializer: D) -> Result<T, D::Error> {
+        i64::deserialize(deserializer).map(|millis| Timestamp::from_millis(millis).into())
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

@@ -74,7 +74,7 @@ sparse! {
         pub spent_attempts: u32,
         pub interruptions: u32,
         /// Earlier attempts are rows of their own.
-        pub last_attempt: Option<AttemptRecord>,
+        pub last_attempt: Option<Box<AttemptRecord>>,
         pub progress: Option<Box<Progress>>,
         pub reported_io: IoBytes,
         pub error: Option<String>,
@@ -82,7 +82,7 @@ sparse! {
         /// The stage under which the saved state is stored.
         pub state_stage: Option<u32>,
         pub has_signal: bool,
-        pub has_hook_log: bool,
+
         pub suspended_for: Option<String>,
         pub pause: Option<TaskPause>,
         pub depth: u32,

@@ -69,7 +69,9 @@ pub fn blob_key(id: TaskId, key: BlobKey) -> [Value<'static>; 3] {
 }
 
 pub fn json_value(value: &impl serde::Serialize) -> Result<Value<'static>> {
-    serde_json::to_string(value).map(Into::into).map_err(|error| failure(&error))
+    let mut json = Vec::with_capacity(384);
+    serde_json::to_writer(&mut json, value).map_err(|error| failure(&error))?;
+    String::from_utf8(json).map(Into::into).map_err(|error| failure(&error))
 }
 
 pub fn push_task<'a>(values: &mut Vec<Value<'a>>, task: &'a TaskRecord) -> Result<()> {

@@ -52,8 +52,8 @@ impl Sqlite {
             .map_err(|_| Error::setup("another server is using it; stop that one, or share a PostgreSQL database"))?;
         let synchronous = if durability == Durability::Full { "FULL" } else { "NORMAL" };
         connection.execute_batch(&format!(
-            "PRAGMA journal_mode = WAL; PRAGMA synchronous = {synchronous}; PRAGMA fullfsync = ON; \
-             PRAGMA cache_size = -8192; PRAGMA wal_autocheckpoint = 4000; PRAGMA journal_size_limit = {LARGEST_WAL};"
+            "PRAGMA page_size = 8192; PRAGMA temp_store = MEMORY; PRAGMA journal_mode = WAL; PRAGMA synchronous = {synchronous}; PRAGMA fullfsync = ON; \
+             PRAGMA cache_size = -8192; PRAGMA wal_autocheckpoint = 2500; PRAGMA journal_size_limit = {LARGEST_WAL};"
         ))?;
         migrate(&mut connection)?;
         Ok(Self { connection, exclusive: Some((lock, beside(&path, "-wal"))) })

@@ -105,8 +105,9 @@ impl Store {
     }
 
     fn save(&mut self, shelf: Shelf, tasks: &[&TaskRecord], rows: Rows) -> Result<()> {
-        let mut values = Vec::new();
-        for chunk in tasks.chunks(2000) {
+        // SQLite is quickest with what fits in the processor's cache, and PostgreSQL with few round trips.
+        let (mut values, step) = (Vec::new(), if self.is_shared() { 2000 } else { 256 });
+        for chunk in tasks.chunks(step) {
             chunk
                 .iter()
                 .filter(|task| Shelf::of(task.state) == shelf)

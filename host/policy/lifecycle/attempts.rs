@@ -76,9 +76,9 @@ impl Ledger<'_> {
             let (number, stage) = (task.attempt_count().saturating_add(1), task.details.stage);
             let attempt = Attempt { number, stage, node, digest, started_at: at, ..Attempt::default() };
             (task.state, task.details.progress) = (State::Running, None);
-            (task.details.last_attempt.replace(AttemptRecord(attempt)), at.since(task.due_at))
+            (task.details.last_attempt.replace(AttemptRecord(attempt).into()), at.since(task.due_at))
         })?;
-        self.attachments.earlier_attempts.extend(earlier.map(|attempt| (ticket.id, attempt)));
+        self.attachments.earlier_attempts.extend(earlier.map(|attempt| (ticket.id, *attempt)));
         self.effects.waits.push(waited);
         self.emit(EventKind::Started, ticket.id, None);
         Ok(())
@@ -181,7 +181,6 @@ impl Ledger<'_> {
 
     pub fn record_hook(&mut self, id: TaskId, log: Bytes) -> Result<()> {
         if self.find(id)?.is_some() {
-            self.update(id, |task| task.details.has_hook_log = true)?;
             self.set_blob(id, BlobKey::HookLog, Some(log));
         }
         Ok(())

@@ -57,6 +57,7 @@ impl Ledger<'_> {
     /// Cannot refuse. `tree` is the root of the parent, when the tasks are children.
     pub(super) fn add_all(&mut self, batch: Batch, tree: Option<TaskId>) -> Result<Vec<Receipt>> {
         let mut receipts = vec![Receipt { id: TaskId(0), outcome: Submitted::Created }; batch.tasks.len()];
+        self.effects.events.reserve(batch.tasks.len());
         let mut tasks: Vec<_> = batch.tasks.into_iter().map(Some).collect();
         for position in batch.order {
             let Some(mut task) = tasks[position].take() else { continue };
