@@ -1,6 +1,7 @@
 //! Meters a component's file IO, by replacing the WASI calls through which bytes pass.
 
 use bytes::Bytes;
+use tokio::sync::Semaphore;
 use wasmtime::StoreContextMut;
 use wasmtime::component::{Linker, Resource};
 use wasmtime_wasi::filesystem::{Descriptor, WasiFilesystemView};
@@ -10,6 +11,7 @@ use wasmtime_wasi::p2::{
 };
 
 use super::attachment::{Attachment, Axis};
+use super::file_input::FileInput;
 use super::guest::Guest;
 
 type File = Resource<Descriptor>;
@@ -27,8 +29,17 @@ pub fn link(linker: &mut Linker<Guest>) -> wasmtime::Result<()> {
     types.func_wrap(
         "[method]descriptor.read-via-stream",
         |mut store: StoreContextMut<Guest>, (file, offset): (File, u64)| {
-            let stream = store.data_mut().filesystem().read_via_stream(file, offset);
-            metered(store.data_mut(), stream, |inner, attachment| -> DynInputStream {
+            let guest = store.data_mut();
+            // The stock call checks the descriptor and its permissions. Its stream is then replaced.
+            let stream = guest.filesystem().read_via_stream(Resource::new_borrow(file.rep()), offset);
+            let opened = match guest.table().get(&file)? {
+                Descriptor::File(opened) => Some(opened.file.clone()),
+                Descriptor::Dir(_) => None,
+            };
+            let large_reads =
+                guest.large_reads.get_or_insert_with(|| Semaphore::new(FileInput::LARGE_READS).into()).clone();
+            metered(guest, stream, |stock, attachment| -> DynInputStream {
+                let inner = opened.map_or(stock, |file| Box::new(FileInput::new(file, offset, large_reads)));
                 Box::new(Metered { inner, attachment })
             })
         },

@@ -23,6 +23,7 @@ pub struct Guest {
     pub wasi: Wasi,
     /// The bytes in submissions that are being built.
     pub draft_bytes: usize,
+    pub large_reads: Option<Arc<tokio::sync::Semaphore>>,
     http: WasiHttpCtx,
     sender: Sender,
     pub memory: usize,
@@ -79,6 +80,7 @@ impl Guest {
             attachment,
             wasi,
             draft_bytes: 0,
+            large_reads: None,
             http,
             sender,
             memory: 0,

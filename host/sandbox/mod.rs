@@ -5,6 +5,7 @@ mod code;
 mod contract;
 mod deployment;
 mod failure;
+mod file_input;
 mod files;
 mod grants;
 mod guest;
