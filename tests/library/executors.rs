@@ -127,3 +127,17 @@ async fn a_child_keeps_to_its_parents_ttl_and_the_operators_group() {
     let child = scheduler.list(Filter::new().parent(id), Page::default()).await.unwrap().tasks.remove(0);
     assert_eq!((child.expires_at, child.group.as_deref()), (parent.expires_at, Some("slow")));
 }
+
+#[tokio::test]
+async fn a_child_never_waits_for_its_parent_through_a_duplicate_sibling() {
+    let scheduler = start(Scheduler::builder()).await;
+    let parent = async |context: Context| {
+        context.spawn_child(Submission::new("parent").key("same").reference("twin"))?;
+        context.spawn_child(Submission::new("echo").depends_on_ref("twin"))?;
+        Ok(Outcome::Completed(Vec::new()))
+    };
+    scheduler.register("echo", Run(echo)).await.unwrap();
+    scheduler.register("parent", Run(parent)).await.unwrap();
+    let id = scheduler.submit(Submission::new("parent").key("same")).await.unwrap().id;
+    task_once(&scheduler, id, |task| task.state == State::Completed).await;
+}

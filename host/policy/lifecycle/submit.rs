@@ -62,7 +62,12 @@ impl Ledger<'_> {
         for position in batch.order {
             let Some(mut task) = tasks[position].take() else { continue };
             let depends_on = &mut task.record.details.depends_on;
-            depends_on.extend(task.depends_on_entries.iter().map(|entry| receipts[*entry].id));
+            // A sibling that was a duplicate stands for a task that may itself be waiting for this family.
+            let is_safe =
+                |entry: &Receipt| tree.is_none() || matches!(entry.outcome, Submitted::Created | Submitted::Superseded);
+            depends_on.extend(
+                task.depends_on_entries.iter().map(|entry| receipts[*entry]).filter(is_safe).map(|entry| entry.id),
+            );
             depends_on.sort_unstable();
             depends_on.dedup();
             receipts[position] = self.add(task, tree)?;
