@@ -42,11 +42,15 @@ pub use attempt::{Context, Executor};
 pub use cli::main as run_command_line;
 pub use model::{
     Aging, Attempt, AttemptOutcome, Backoff, CanaryInfo, Capabilities, ChildOutcome, Counts, Edit, Error, ErrorCode,
-    Event, EventFilter, EventKind, ExecutorInfo, FailureReason, Filter, Gate, GroupBy, GroupStats, IoBytes, Limits,
-    Missed, Node, OnDependencyFailure, OnDuplicate, Outcome, Page, Pause, PluginInfo, PluginStatus, Pressure, Priority,
-    Progress, Rate, Receipt, Result, Schedule, ScheduleSpec, ScopeLimits, State, Stats, Submission, Submitted, Tags,
-    Task, TaskDefaults, TaskError, TaskHeader, TaskId, TaskList, ThrottleStep, Timestamp, Totals, TypeStats,
-    WaitingFor,
+    Event, EventFilter, EventKind, ExecutorInfo, FailureReason, Filter, Gate, GroupBy, GroupStats, IoBudget, IoBytes,
+    Limits, Missed, Node, OnDependencyFailure, OnDuplicate, Outcome, Page, Pause, PluginInfo, PluginStatus, Pressure,
+    Priority, Progress, Rate, Receipt, Result, Schedule, ScheduleSpec, ScopeLimits, State, Stats, Submission,
+    Submitted, Tags, Task, TaskDefaults, TaskError, TaskHeader, TaskId, TaskList, ThrottleStep, Timestamp, Totals,
+    TypeStats, WaitingFor,
 };
 pub use pressure::{PressureSource, Sample, Sampler};
 pub use scheduler::{Builder, Scheduler, Subscription, TypedTask};
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+struct Manual;

@@ -98,6 +98,12 @@ def node_peer(script: str) -> Command:
     return [node, folder / script]
 
 
+@cache
+def browser() -> Command:
+    build([ROOT / "scripts/dev-tools.sh"])
+    return [ROOT / ".venv/bin/python", BENCH / "browser.py", tool("chromium", "chromium")]
+
+
 def stock_wasmtime() -> Command:
     packages = CARGO_TARGET / f"bench/wasmtime-{STOCK_WASMTIME}"
     if not packages.exists():

@@ -4,7 +4,7 @@ import operator
 import statistics
 import time
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 Target = tuple[Literal["at least", "at most", "under"], float]
@@ -36,6 +36,25 @@ def median(
 ) -> Figure:
     taken = list(samples)
     return Figure(what, statistics.median(taken), unit, taken, target, durability)
+
+
+@dataclass(frozen=True)
+class Side:
+    """One of the things that a case compares. `measure` takes one sample, in tasks per second."""
+
+    what: str
+    durability: str
+    measure: Callable[[], float]
+    bar: str = ""
+
+
+def in_turns(rounds: range, *sides: Side) -> list[Figure]:
+    """Each side's median rate. Taking turns spreads the machine's drift over all of them."""
+    turns = [[side.measure() for side in sides] for _ in rounds]
+    return [
+        replace(median(side.what, samples, "tasks/s", durability=side.durability), bar=side.bar)
+        for side, samples in zip(sides, zip(*turns, strict=True), strict=True)
+    ]
 
 
 def ratio(what: str, ours: Figure, other: Figure, at_least: float) -> Figure:

@@ -1,13 +1,13 @@
-"""The rates of the peers. Each is measured once a run, however many cases compare against it."""
+"""The rates of the peers."""
 
 import json
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from functools import cache
+from dataclasses import replace
 
 from . import builds, services
-from .figures import Figure, median
+from .figures import Side
 from .processes import BenchError, Command, output_of
 from .server import SLOTS, SQLITE_DURABILITY
 from .session import Session
@@ -15,9 +15,7 @@ from .session import Session
 GRAPHILE_SLOTS = 24
 
 
-def _rate(
-    session: Session, name: str, tasks: int, durability: str, prepare: Callable[[], AbstractContextManager[Command]]
-) -> Figure:
+def _side(name: str, tasks: int, durability: str, prepare: Callable[[], AbstractContextManager[Command]]) -> Side:
     def one_round() -> float:
         with prepare() as command:
             report = json.loads(output_of(command))
@@ -25,11 +23,10 @@ def _rate(
             raise BenchError(f"{name} completed {report['completed']} of {tasks} tasks")
         return tasks / float(report["seconds"])
 
-    return median(f"{name}, {tasks:,} tasks", (one_round() for _ in session.rounds), "tasks/s", durability=durability)
+    return Side(f"{name}, {tasks:,} tasks", durability, one_round, bar=name)
 
 
-@cache
-def taskmill(session: Session, grouped: bool) -> Figure:
+def taskmill(session: Session, grouped: bool) -> Side:
     tasks = session.size(2000 if grouped else 10_000)
 
     @contextmanager
@@ -39,11 +36,10 @@ def taskmill(session: Session, grouped: bool) -> Figure:
             yield [program, folder / "tasks.db", tasks, SLOTS, "grouped" if grouped else "plain"]
 
     name = "taskmill, 100 groups, 3 tags" if grouped else "taskmill"
-    return _rate(session, name, tasks, "SQLite WAL, no fsync at commit", prepare)
+    return _side(name, tasks, "SQLite WAL, no fsync at commit", prepare)
 
 
-@cache
-def bullmq(session: Session) -> Figure:
+def bullmq(session: Session) -> Side:
     tasks = session.size(30_000)
 
     @contextmanager
@@ -51,11 +47,10 @@ def bullmq(session: Session) -> Figure:
         with services.redis(session) as port:
             yield [*builds.node_peer("bullmq.js"), port, tasks, SLOTS]
 
-    return _rate(session, "BullMQ", tasks, services.REDIS_DURABILITY, prepare)
+    return _side("BullMQ", tasks, services.REDIS_DURABILITY, prepare)
 
 
-@cache
-def graphile(session: Session, mode: str) -> Figure:
+def graphile(session: Session, mode: str) -> Side:
     tasks = session.size(100_000 if mode == "batched" else 10_000)
 
     @contextmanager
@@ -63,10 +58,10 @@ def graphile(session: Session, mode: str) -> Figure:
         with services.postgres(session) as postgres:
             yield [*builds.node_peer("graphile.js"), postgres.url, tasks, GRAPHILE_SLOTS, mode]
 
-    return _rate(session, f"graphile-worker, {mode}", tasks, services.POSTGRES_DURABILITY, prepare)
+    return _side(f"graphile-worker, {mode}", tasks, services.POSTGRES_DURABILITY, prepare)
 
 
-def sqlite_ceiling(session: Session) -> Figure:
+def sqlite_ceiling(session: Session) -> Side:
     tasks = session.size(200_000)
 
     @contextmanager
@@ -74,4 +69,4 @@ def sqlite_ceiling(session: Session) -> Figure:
         with session.folder() as folder:
             yield [sys.executable, builds.PEERS / "sqlite_ceiling.py", folder / "tasks.db", tasks]
 
-    return _rate(session, "Bare SQLite, no scheduler", tasks, SQLITE_DURABILITY, prepare)
+    return replace(_side("Bare SQLite, no scheduler", tasks, SQLITE_DURABILITY, prepare), bar="")

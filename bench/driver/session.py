@@ -16,7 +16,7 @@ class Session:
 
     @property
     def rounds(self) -> range:
-        return range(1 if self.quick else 3)
+        return range(1 if self.quick else 5)
 
     def size(self, full: int) -> int:
         return max(1, full // 20) if self.quick else full

@@ -143,4 +143,12 @@ mod tests {
             assert_eq!(refusal.unwrap_err().code(), ErrorCode::Unauthorized);
         }
     }
+
+    proptest::proptest! {
+        #![proptest_config(crate::testing::seeded())]
+        #[test]
+        fn a_host_is_found_with_or_without_a_port(host in r"[a-z.]{1,9}|\[[0-9:]{2,6}\]", port in "(:[0-9]{1,5})?") {
+            assert_eq!(host_of(&format!("{host}{port}")), host.trim_matches(['[', ']']));
+        }
+    }
 }

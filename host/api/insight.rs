@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use super::query::{FilterQuery, Query};
+use super::query::{FilterQuery, Query, StatsQuery};
 use super::request::Segment;
 use super::response::{Json, Reply};
 use super::wire::{Breakdown, Nodes};
@@ -31,9 +31,9 @@ pub fn routes() -> OpenApiRouter<App> {
 }
 
 /// Get the snapshot.
-#[utoipa::path(get, path = "/v1/stats", tag = "insight", responses((status = 200, body = Stats)))]
-async fn get_stats(State(app): AppState) -> Reply<Stats> {
-    app.scheduler.stats().await.map(Json)
+#[utoipa::path(get, path = "/v1/stats", tag = "insight", params(StatsQuery), responses((status = 200, body = Stats)))]
+async fn get_stats(State(app): AppState, Query(query): Query<StatsQuery>) -> Reply<Stats> {
+    app.scheduler.stats_listing(query.running).await.map(Json)
 }
 
 async fn breakdown(app: App, filter: Filter, by: GroupBy) -> Reply<Breakdown> {

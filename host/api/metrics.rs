@@ -86,9 +86,9 @@ fn by_type(registry: &mut Registry, stats: &Stats, served: &BTreeSet<&str>) {
         for (state, count) in stats.counts.iter().filter(|(state, _)| !state.is_final()) {
             live.get_or_create(&labels("state", state.to_string())).inc_by(count as i64);
         }
-        let failures = (stats.failure_rate * stats.attempts as f64).round() as u64;
-        attempts.get_or_create(&labels("outcome", "failure".into())).inc_by(failures);
-        attempts.get_or_create(&labels("outcome", "success".into())).inc_by(stats.attempts - failures);
+
+        attempts.get_or_create(&labels("outcome", "failure".into())).inc_by(stats.failures);
+        attempts.get_or_create(&labels("outcome", "success".into())).inc_by(stats.attempts - stats.failures);
     }
     registry.register("live_tasks", "Live tasks by type and state, on all nodes", live);
     registry.register("attempts", "Attempts that have ended, on all nodes", attempts);

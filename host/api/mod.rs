@@ -2,6 +2,7 @@
 
 mod access;
 mod bulk;
+mod connections;
 mod events;
 mod gates;
 mod insight;
@@ -15,18 +16,17 @@ mod schedules;
 mod tasks;
 pub mod wire;
 
-use std::net::SocketAddr;
 use std::sync::Arc;
 
 pub use access::Access;
 use axum::extract::Request;
-use axum::serve::ListenerExt;
+pub use connections::bind;
 use tokio::net::TcpListener;
 use tokio::sync::watch;
 use utoipa_axum::router::OpenApiRouter;
 
 use crate::Scheduler;
-use crate::model::{Error, ErrorCode, Result};
+use crate::model::{Error, ErrorCode};
 
 #[derive(Clone)]
 struct App {
@@ -38,22 +38,9 @@ struct App {
 
 type AppState = axum::extract::State<App>;
 
-pub async fn bind(address: SocketAddr) -> Result<(TcpListener, SocketAddr)> {
-    let bound =
-        TcpListener::bind(address).await.and_then(|listener| listener.local_addr().map(|address| (listener, address)));
-    bound.map_err(|error| {
-        Error::setup(format!("cannot listen on {address}: {error}; choose another address with --listen"))
-    })
-}
-
 /// Serves until `closing` turns true and the open requests are answered.
-pub async fn serve(
-    listener: TcpListener,
-    scheduler: Scheduler,
-    access: Access,
-    mut closing: watch::Receiver<bool>,
-) -> Result<()> {
-    let app = App { scheduler, access: access.into(), closing: closing.clone() };
+pub async fn serve(listener: TcpListener, scheduler: Scheduler, access: Access, closing: watch::Receiver<bool>) {
+    let app = App { scheduler: scheduler.clone(), access: access.into(), closing: closing.clone() };
     let parts = [
         tasks::routes(),
         bulk::routes(),
@@ -80,10 +67,5 @@ pub async fn serve(
         })
         .layer(axum::middleware::from_fn_with_state(app.clone(), access::guard))
         .with_state(app);
-    let listener = listener.tap_io(|connection| drop(connection.set_nodelay(true)));
-    let closed = async move { drop(closing.wait_for(|closing| *closing).await) };
-    axum::serve(listener, router.into_make_service())
-        .with_graceful_shutdown(closed)
-        .await
-        .map_err(|error| Error::setup(error.to_string()))
+    connections::serve(listener, router, &scheduler, closing).await;
 }

@@ -19,10 +19,15 @@ impl<T: FromQuery> FromRequestParts<App> for Query<T> {
     type Rejection = Error;
 
     async fn from_request_parts(parts: &mut Parts, _: &App) -> Result<Self> {
-        let pairs: Vec<_> =
-            form_urlencoded::parse(parts.uri.query().unwrap_or_default().as_bytes()).into_owned().collect();
+        Self::parse(parts.uri.query().unwrap_or_default(), !parts.method.is_safe())
+    }
+}
+
+impl<T: FromQuery> Query<T> {
+    fn parse(query: &str, is_change: bool) -> Result<Self> {
+        let pairs: Vec<_> = form_urlencoded::parse(query.as_bytes()).into_owned().collect();
         // An unset shell variable must not widen a change.
-        if let Some((name, _)) = pairs.iter().find(|(_, value)| value.is_empty() && !parts.method.is_safe()) {
+        if let Some((name, _)) = pairs.iter().find(|(_, value)| value.is_empty() && is_change) {
             return Err(Error::invalid(format!(
                 "`{}` is empty; give it a value, or leave it out",
                 names::clip(name, 80)
@@ -126,6 +131,10 @@ parameters! {
         /// By id: `asc`, or `desc`, the default.
         one order: Option<String>,
     }
+    struct StatsQuery {
+        /// How many running tasks to list, up to 1000. The default is 100.
+        one running: Option<u32>,
+    }
     struct WaitQuery {
         /// Answers as soon as the task has ended, or after this long.
         one wait: Option<Span>,
@@ -198,6 +207,23 @@ impl FromQuery for Page {
         match order.as_deref() {
             None | Some("asc" | "desc") => Ok(Self { limit, cursor, oldest_first: order.as_deref() == Some("asc") }),
             Some(_) => Err(Error::invalid("order is asc or desc")),
+        }
+    }
+}
+
+#[cfg(test)]
+proptest::proptest! {
+    #![proptest_config(crate::testing::seeded())]
+    #[test]
+    fn no_condition_of_a_change_is_dropped(
+        pairs in proptest::collection::vec(("tag|key|group|tga", r"[a&%+ é]{0,2}(=[=b]?)?"), 1..4)
+    ) {
+        let query = form_urlencoded::Serializer::new(String::new()).extend_pairs(&pairs).finish();
+        if let Ok(Query(filter)) = Query::<Filter>::parse(&query, true) {
+            let tags = filter.tags.iter().map(|(key, value)| ("tag".to_owned(), format!("{key}={value}")));
+            let others = [("key", filter.key), ("group", filter.group)];
+            let kept: Vec<_> = tags.chain(others.into_iter().filter_map(|(name, value)| Some((name.into(), value?)))).collect();
+            assert!(kept.len() == pairs.len() && pairs.iter().all(|pair| kept.contains(pair)), "{query}");
         }
     }
 }

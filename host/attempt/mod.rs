@@ -26,7 +26,7 @@ pub trait Executor: Send + Sync + 'static {
     /// Runs one attempt.
     async fn execute(&self, context: &Context) -> Result<Outcome, TaskError>;
 
-    /// Cleans up after a task that had started is cancelled or superseded.
+    /// Cleans up after a task that had started is cancelled or superseded. A crash can make it run again.
     async fn on_cancel(&self, _context: &Context) -> Result<(), TaskError> {
         Ok(())
     }

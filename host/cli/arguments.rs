@@ -192,12 +192,14 @@ impl TaskArgs {
             max: self.backoff_max.unwrap_or(usual.max),
             jitter: !self.no_jitter,
         });
-        let base = self
-            .tag
-            .into_iter()
-            .fold(Submission::new(task_type), |submission, (key, value)| submission.tag(key, value));
-        let base = self.depends_on.into_iter().fold(base, Submission::depends_on);
-        let base = self.payload.read()?.into_iter().fold(base, Submission::payload);
+        let mut base = Submission::new(task_type);
+        if let Some(bytes) = self.payload.read()? {
+            base = base.payload(bytes);
+        }
+        for (key, value) in self.tag {
+            base = base.tag(key, value);
+        }
+        base.depends_on = self.depends_on.into_iter().map(Dependency::Id).collect();
         let Self { priority, group, label, key, on_duplicate, delay, run_at, ttl, timeout, max_attempts, .. } = self;
         let Self { on_dependency_failure, fail_fast, expected_io, allow_unknown, args, .. } = self;
         Ok(Submission {
@@ -219,5 +221,17 @@ impl TaskArgs {
             args,
             ..base
         })
+    }
+}
+
+#[cfg(test)]
+proptest::proptest! {
+    #![proptest_config(crate::testing::seeded())]
+    #[test]
+    fn an_estimate_lands_on_its_axes(disk_read: u32, net_tx in 0u64..1000, stray in "[a-z]{1,4}(=1)?") {
+        let text = format!("net_tx={net_tx}MB,disk_read={disk_read}");
+        let expected = IoBytes { disk_read: disk_read.into(), net_tx: net_tx * 1_000_000, ..IoBytes::default() };
+        assert_eq!(parse_io(&text), Ok(expected));
+        assert!(parse_io(&format!("{text},{stray}")).is_err());
     }
 }

@@ -31,13 +31,13 @@ impl Bench {
         let counts = || {
             Ok::<_, Error>(
                 client
-                    .get::<Stats>("/v1/stats")?
+                    .get::<Stats>("/v1/stats?running=0")?
                     .types
                     .remove(names::canonical_type(&self.task_type))
                     .unwrap_or_default(),
             )
         };
-        let failures = |stats: &TypeStats| (stats.failure_rate * stats.attempts as f64).round();
+
         let before = counts()?;
         if before.counts.live() > 0 {
             return Err(Error::conflict(format!(
@@ -58,7 +58,7 @@ impl Bench {
                 _ => std::thread::sleep(Duration::from_millis(20)),
             }
         };
-        if failures(&after) > failures(&before) {
+        if after.failures > before.failures {
             return Err(Error::new(
                 ErrorCode::TaskFailed,
                 format!("attempts failed; see `sandmill list --type {}`", self.task_type),

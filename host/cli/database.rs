@@ -6,7 +6,7 @@ use clap::Args;
 use serde_json::json;
 
 use super::output;
-use super::serve::ConfigArg;
+use super::process::ConfigArg;
 use crate::model::*;
 use crate::store::{self, Location};
 

@@ -8,7 +8,7 @@ use clap::Args;
 use serde_json::json;
 
 use super::output;
-use super::serve::ConfigArg;
+use super::process::ConfigArg;
 use crate::model::*;
 use crate::registry::read_file;
 use crate::signing::{self, Algorithm, Identity, SecretKey};

@@ -1,14 +1,21 @@
 //! The command line. Client commands use the HTTP API; the others use the library.
 
 mod arguments;
+mod bars;
 mod bench;
+mod changes;
 mod client;
 mod database;
 mod events;
-mod gates;
 mod keys;
+mod limits;
+mod logging;
+mod logs;
 mod output;
+mod pauses;
 mod plugins;
+mod pressure;
+mod process;
 mod project;
 mod run;
 mod schedules;
@@ -16,6 +23,7 @@ mod serve;
 mod stats;
 mod submit;
 mod tasks;
+mod wait;
 mod watch;
 
 use std::io::{Read, Write};
@@ -65,28 +73,28 @@ enum Command {
     Submit(submit::Submit),
     List(tasks::List),
     Show(tasks::Show),
-    Logs(tasks::Logs),
-    Result(tasks::GetResult),
-    Wait(tasks::Wait),
+    Logs(logs::Logs),
+    Result(wait::GetResult),
+    Wait(wait::Wait),
     /// Cancel tasks and their descendants
     #[command(after_help = "Examples:\n  sandmill cancel 7 8\n  sandmill cancel --tag album=2026")]
     Cancel(arguments::Targets),
     /// Revive failed, cancelled or expired tasks
     #[command(after_help = "Examples:\n  sandmill retry 7\n  sandmill retry --reason exhausted      all dead letters")]
     Retry(arguments::Targets),
-    Edit(tasks::EditTasks),
+    Edit(changes::EditTasks),
     /// Delete finished tasks
     #[command(
         after_help = "Examples:\n  sandmill delete 7\n  sandmill delete --state completed --until 2030-01-01T00:00:00Z"
     )]
     Delete(arguments::Targets),
-    Pause(gates::PauseCommand),
-    Resume(gates::Resume),
+    Pause(pauses::PauseCommand),
+    Resume(pauses::Resume),
     Stats(stats::ShowStats),
     Watch(watch::Watch),
     Events(events::Events),
-    Limit(gates::Limit),
-    Pressure(gates::PressureCommand),
+    Limit(limits::Limit),
+    Pressure(pressure::PressureCommand),
     #[command(subcommand)]
     Schedule(schedules::ScheduleCommand),
     /// List the servers that share the database
@@ -139,10 +147,10 @@ fn execute(command: Command, client: &Client) -> Result<()> {
         Command::Logs(logs) => logs.run(client),
         Command::Result(result) => result.run(client),
         Command::Wait(wait) => wait.run(client),
-        Command::Cancel(targets) => tasks::act(client, &targets, ("POST", "/cancel", "cancelled"), Vec::new()),
-        Command::Retry(targets) => tasks::act(client, &targets, ("POST", "/retry", "retried"), Vec::new()),
+        Command::Cancel(targets) => changes::act(client, &targets, ("POST", "/cancel", "cancelled"), Vec::new()),
+        Command::Retry(targets) => changes::act(client, &targets, ("POST", "/retry", "retried"), Vec::new()),
         Command::Edit(edit) => edit.run(client),
-        Command::Delete(targets) => tasks::act(client, &targets, ("DELETE", "", "deleted"), Vec::new()),
+        Command::Delete(targets) => changes::act(client, &targets, ("DELETE", "", "deleted"), Vec::new()),
         Command::Pause(pause) => pause.run(client),
         Command::Resume(resume) => resume.run(client),
         Command::Stats(stats) => stats.run(client),

@@ -124,6 +124,13 @@ pub fn joined(items: impl IntoIterator<Item = impl Display>) -> String {
     items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(", ")
 }
 
+pub fn counts(counts: &Counts) -> String {
+    match counts.total() {
+        0 => "no tasks".into(),
+        _ => joined(counts.iter().filter(|(_, count)| *count > 0).map(|(state, count)| format!("{count} {state}"))),
+    }
+}
+
 pub fn io(bytes: IoBytes) -> String {
     let axes = IoBytes::AXES.into_iter().zip(bytes.axes()).filter(|(_, bytes)| *bytes > 0);
     joined(axes.map(|(axis, bytes)| format!("{axis} {}", Size(bytes))))
@@ -143,4 +150,15 @@ pub fn progress(progress: &Progress) -> String {
             .into_iter()
             .flatten(),
     )
+}
+
+#[cfg(test)]
+proptest::proptest! {
+    #![proptest_config(crate::testing::seeded())]
+    #[test]
+    fn text_is_made_inert_without_changing_what_its_json_says(text in "[\\x00-\\x20\\x7f-\\xa0a漢\u{202e}]{0,12}") {
+        assert!(!inert(&text).contains(|c: char| c == '\u{202e}' || (c.is_control() && !"\n\t".contains(c))));
+        assert_eq!(serde_json::from_str::<String>(&inert(&serde_json::to_string(&text).unwrap())).unwrap(), text);
+        assert!(fitted(&text, 8).width() <= 8);
+    }
 }

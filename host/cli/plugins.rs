@@ -8,7 +8,8 @@ use clap::{Args, Subcommand};
 use super::client::{Client, encoded};
 use super::keys::{Sign, Verify};
 use super::output::{self, joined, or_blank};
-use super::serve::{ConfigArg, listen_address, own_program};
+use super::process::{ConfigArg, own_program};
+use super::serve::listen_address;
 use crate::api::wire::PluginList;
 use crate::model::*;
 use crate::registry::{Loader, list_folder, read_file};
@@ -89,7 +90,9 @@ fn print_list(plugins: &[PluginInfo]) {
     };
     output::table(["NAME", "STATUS", "VERSION", "DIGEST", "TYPES"], plugins.iter().map(row));
     for plugin in plugins {
-        plugin.error.iter().for_each(|error| output::line(format_args!("\n{}: {error}", plugin.name)));
+        if let Some(error) = &plugin.error {
+            output::line(format_args!("\n{}: {error}", plugin.name));
+        }
     }
 }
 

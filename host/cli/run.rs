@@ -5,12 +5,11 @@ use std::time::Duration;
 use clap::Args;
 
 use super::arguments::TaskArgs;
-use super::serve::{self, ConfigArg, Signals};
-use super::watch::Bars;
-use super::{output, tasks};
+use super::bars::Bars;
+use super::process::{self, ConfigArg, Signals};
+use super::{logging, output, wait};
 use crate::Scheduler;
 use crate::model::*;
-
 use crate::sandbox::{DirGrant, Grants, OriginRule};
 use crate::store::Durability;
 
@@ -53,7 +52,7 @@ fn parse_dir(text: &str) -> Result<DirGrant> {
 
 impl Run {
     pub fn run(self, as_json: bool) -> Result<()> {
-        serve::start_logging(tracing::Level::ERROR, as_json);
+        logging::start_logging(tracing::Level::ERROR, as_json);
         let scratch =
             tempfile::tempdir().map_err(|error| Error::setup(format!("cannot make a temporary folder: {error}")))?;
         let (name, _) = crate::registry::read_file(&self.file, Size(u64::MAX))?;
@@ -69,9 +68,9 @@ impl Run {
             config.grants.insert(plugin.to_string(), grants.into());
             (config.durability, config.schedules, config.plugin_dir) = (Durability::Relaxed, Default::default(), None);
         }));
-        let mut builder = serve::builder(source).database(scratch.path().join("run.db"));
+        let mut builder = process::builder(source).database(scratch.path().join("run.db"));
         builder.plugin_file = Some(file.clone());
-        serve::runtime()?.block_on(async {
+        process::runtime()?.block_on(async {
             let mut signals = Signals::new()?;
             let work = async {
                 let scheduler = builder.start().await?;
@@ -125,7 +124,7 @@ async fn run_task(scheduler: &Scheduler, submission: Submission, as_json: bool) 
     };
     drop(bars);
     print_logs(scheduler).await?;
-    tasks::print_outcome(as_json, &task, scheduler.result(id).await)
+    wait::print_outcome(as_json, &task, scheduler.result(id).await)
 }
 
 async fn print_logs(scheduler: &Scheduler) -> Result<()> {
@@ -138,4 +137,14 @@ async fn print_logs(scheduler: &Scheduler) -> Result<()> {
         }
     }
     Ok(())
+}
+
+#[cfg(test)]
+proptest::proptest! {
+    #![proptest_config(crate::testing::seeded())]
+    #[test]
+    fn a_folder_is_writable_unless_it_is_granted_for_reading(guest in "/[a-z/]{1,8}", access in "(::read|::write)?") {
+        let grant = parse_dir(&format!(".::{guest}{access}")).unwrap();
+        assert_eq!((grant.guest, grant.writable), (guest, access != "::read"));
+    }
 }

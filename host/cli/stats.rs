@@ -2,7 +2,7 @@ use clap::Args;
 
 use super::arguments::FilterArgs;
 use super::client::{Client, encoded};
-use super::output::{self, joined, or_blank};
+use super::output::{self, counts, joined, or_blank};
 use crate::api::wire::{Breakdown, Nodes};
 use crate::model::*;
 
@@ -21,10 +21,6 @@ pub struct ShowStats {
     by_group: bool,
     #[command(flatten)]
     filter: FilterArgs,
-}
-
-fn counts(counts: &Counts) -> String {
-    joined(counts.iter().filter(|(_, count)| *count > 0).map(|(state, count)| format!("{count} {state}")))
 }
 
 impl ShowStats {
@@ -48,10 +44,10 @@ impl ShowStats {
 
 fn snapshot(stats: Stats) {
     output::fields([
-        ("tasks", if stats.counts.total() == 0 { "none".into() } else { counts(&stats.counts) }),
+        ("tasks", counts(&stats.counts)),
         ("slots", stats.limits.concurrency.to_string()),
-        ("pressure", super::gates::describe_pressure(&stats.pressure)),
-        ("paused", joined(stats.pauses.iter().map(super::gates::describe_pause))),
+        ("pressure", super::pressure::describe_pressure(&stats.pressure)),
+        ("paused", joined(stats.pauses.iter().map(super::pauses::describe_pause))),
     ]);
     if !stats.types.is_empty() {
         output::line("");

@@ -4,7 +4,7 @@ use clap::Args;
 
 use super::arguments::{TaskArgs, read_input};
 use super::client::{Client, json_body};
-use super::{output, tasks};
+use super::{output, wait};
 use crate::api::wire::{BatchBody, Receipts};
 use crate::model::*;
 
@@ -40,7 +40,7 @@ impl Submit {
             output::note(format_args!("{}: task {} stands for this work", receipt.outcome, receipt.id));
         }
         if self.wait {
-            return tasks::print_result(client, &tasks::wait_for(client, receipt.id, None)?);
+            return wait::print_result(client, &wait::wait_for(client, receipt.id, None)?);
         }
         output::show(client.prints_json, &receipt, |receipt| output::line(receipt.id));
         Ok(())
@@ -70,7 +70,7 @@ fn submit_batch(client: &Client, path: &Path, wait: bool) -> Result<()> {
         located.map_or(error.clone(), |(number, message)| at_line(number, Error::new(error.code(), message)))
     })?;
     if wait {
-        return tasks::wait_for_all(client, receipts.tasks.iter().map(|receipt| receipt.id), None);
+        return wait::wait_for_all(client, receipts.tasks.iter().map(|receipt| receipt.id), None);
     }
     output::show(client.prints_json, &receipts, |receipts| {
         receipts.tasks.iter().for_each(|receipt| output::line(receipt.id))

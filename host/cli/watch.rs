@@ -1,13 +1,7 @@
-//! Live progress bars.
-
-use std::collections::BTreeMap;
-use std::io::IsTerminal;
-use std::time::Duration;
-
 use clap::Args;
-use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
 
 use super::arguments::FilterArgs;
+use super::bars::{Bars, status, title};
 use super::client::Client;
 use super::output;
 use crate::api::wire::Counted;
@@ -37,10 +31,7 @@ impl Watch {
         loop {
             let (Counted { counts, .. }, TaskList { tasks, .. }) =
                 (client.get(&filter.on("/v1/tasks/count"))?, client.get(&active)?);
-            let summary = output::joined(
-                counts.iter().filter(|(_, count)| *count > 0).map(|(state, count)| format!("{count} {state}")),
-            );
-            let summary = if summary.is_empty() { "no tasks".into() } else { summary };
+            let summary = output::counts(&counts);
             let is_done = self.until_idle && counts.live() == 0;
             let text = match client.prints_json {
                 true => serde_json::json!({"counts": counts, "tasks": tasks}).to_string(),
@@ -61,67 +52,5 @@ impl Watch {
             }
             std::thread::sleep(Bars::INTERVAL * 2);
         }
-    }
-}
-
-fn title(task: &Task) -> String {
-    output::fitted(&format!("{} {}", task.id, task.label.as_ref().unwrap_or(&task.task_type)), 32)
-}
-
-fn status(task: &Task) -> String {
-    let progress = task.progress.as_ref().filter(|_| !task.state.is_queued()).map(output::progress);
-    output::fitted(
-        &progress
-            .or(task.waiting_for.as_ref().map(|waiting| waiting.message.clone()))
-            .unwrap_or(task.state.to_string()),
-        100,
-    )
-}
-
-/// One bar for each task, on stderr. They vanish when this is dropped.
-#[derive(Default)]
-pub struct Bars {
-    display: MultiProgress,
-    bars: BTreeMap<TaskId, ProgressBar>,
-    headline: Option<ProgressBar>,
-}
-
-impl Bars {
-    pub const INTERVAL: Duration = Duration::from_millis(200);
-
-    pub fn are_visible() -> bool {
-        std::io::stderr().is_terminal()
-    }
-
-    fn add(display: &MultiProgress, template: &str) -> ProgressBar {
-        let style = ProgressStyle::with_template(template)
-            .unwrap_or_else(|_| ProgressStyle::default_bar())
-            .progress_chars("=> ");
-        display.add(ProgressBar::new(1000).with_style(style))
-    }
-
-    fn headline(&mut self, text: String) {
-        self.headline.get_or_insert_with(|| Self::add(&self.display, "{wide_msg}")).set_message(text);
-    }
-
-    pub fn show<'a>(&mut self, tasks: impl IntoIterator<Item = &'a Task>) {
-        let mut ended = std::mem::take(&mut self.bars);
-        for task in tasks {
-            let bar =
-                ended.remove(&task.id).unwrap_or_else(|| Self::add(&self.display, "{prefix:32} [{bar:24}] {wide_msg}"));
-            bar.set_position(
-                (task.progress.as_ref().and_then(|progress| progress.fraction).unwrap_or(0.0) * 1000.0) as u64,
-            );
-            bar.set_prefix(title(task));
-            bar.set_message(status(task));
-            self.bars.insert(task.id, bar);
-        }
-        ended.values().for_each(|bar| self.display.remove(bar));
-    }
-}
-
-impl Drop for Bars {
-    fn drop(&mut self) {
-        self.bars.values().chain(&self.headline).for_each(ProgressBar::finish_and_clear);
     }
 }

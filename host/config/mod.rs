@@ -1,5 +1,6 @@
 //! The config file.
 
+mod checks;
 mod plugins;
 mod secrets;
 
@@ -13,9 +14,9 @@ pub use secrets::{Role, Token};
 use serde::Deserialize;
 
 use crate::model::*;
-use crate::policy::{Cadence, Intake};
+use crate::policy::Intake;
 use crate::pressure::PressureConfig;
-use crate::sandbox::{DirGrant, Grants};
+use crate::sandbox::Grants;
 use crate::signing::Identity;
 use crate::store::Durability;
 
@@ -29,6 +30,8 @@ pub struct Config {
     pub node_name: Option<String>,
     pub durability: Durability,
     pub allowed_hosts: Vec<String>,
+    pub max_connections: usize,
+    pub connection_timeout: Span,
     pub tokens: Vec<Token>,
     pub trusted_keys: Option<Vec<Identity>>,
     pub watch: bool,
@@ -44,6 +47,7 @@ pub struct Config {
     pub max_frozen: u32,
     learn_io: bool,
     io_capacity: IoBytes,
+    io_budget: IoBudget,
     throttle: Vec<ThrottleStep>,
     aging: Aging,
     defaults: TaskDefaults,
@@ -60,6 +64,10 @@ pub struct Config {
     /// What `plugins` comes to, with its paths and secrets resolved.
     #[serde(skip)]
     pub grants: BTreeMap<String, Arc<Grants>>,
+}
+
+fn is_url(location: &Path) -> bool {
+    location.to_string_lossy().contains("://")
 }
 
 /// A payload is kept as JSON text, which only a JSON reader can give.
@@ -83,8 +91,17 @@ impl Default for CompileBudget {
 
 impl Default for Config {
     fn default() -> Self {
-        let Limits { group_concurrency, max_pending, max_frozen, learn_io, io_capacity, throttle, aging, .. } =
-            Limits::default();
+        let Limits {
+            group_concurrency,
+            max_pending,
+            max_frozen,
+            learn_io,
+            io_capacity,
+            io_budget,
+            throttle,
+            aging,
+            ..
+        } = Limits::default();
         Self {
             database: None,
             plugin_dir: None,
@@ -93,6 +110,8 @@ impl Default for Config {
             node_name: None,
             durability: Durability::Full,
             allowed_hosts: Vec::new(),
+            max_connections: 10_000,
+            connection_timeout: Span::seconds(120),
             tokens: Vec::new(),
             trusted_keys: None,
             watch: true,
@@ -108,6 +127,7 @@ impl Default for Config {
             max_frozen,
             learn_io,
             io_capacity,
+            io_budget,
             throttle,
             aging,
             defaults: TaskDefaults::default(),
@@ -148,7 +168,7 @@ impl Config {
 
     fn resolve(&mut self, folder: &Path) -> Result<()> {
         for path in [&mut self.database, &mut self.plugin_dir, &mut self.cache_dir].into_iter().flatten() {
-            if !path.to_string_lossy().contains("://") {
+            if !is_url(path) {
                 *path = folder.join(&*path);
             }
         }
@@ -160,102 +180,6 @@ impl Config {
             self.grants.insert(name.clone(), grants.into());
         }
         Ok(())
-    }
-
-    pub fn check(&self) -> Result<()> {
-        self.admission_limits().check()?;
-        let intake = self.intake();
-        intake.global.check().map_err(|error| error.at("defaults"))?;
-        for (name, options) in intake.by_plugin.iter().chain(&intake.by_type) {
-            names::check_type(name).and_then(|()| options.check()).map_err(|error| error.at(name))?;
-        }
-        for (name, spec) in &self.schedules {
-            check_schedule(name, &ScheduleSpec { task: spec.task.clone().allow_unknown(), ..spec.clone() }, &intake)
-                .map_err(|error| error.at(format_args!("schedules.{name}")))?;
-        }
-        let intervals = [
-            ("rescan_interval", self.rescan_interval),
-            ("lease", self.lease),
-            ("poll_interval", self.poll_interval),
-            ("pressure.interval", self.pressure.interval),
-            ("compile.timeout", self.compile.timeout),
-        ];
-        if let Some((name, _)) = intervals.iter().find(|(_, interval)| interval.0.is_zero()) {
-            return Err(Error::invalid(format!("{name} must be longer than zero")));
-        }
-        if [self.pressure.bandwidth_limit, self.pressure.disk_limit].contains(&Some(Size(0))) {
-            return Err(Error::invalid("a pressure limit must be more than zero; leave it out to turn the source off"));
-        }
-        let limits = &self.limits;
-        if limits.tag_key.saturating_add(limits.tag_value) > 600 {
-            return Err(Error::invalid(
-                "limits.tag_key and limits.tag_value may be 600 together, the most that an index holds",
-            ));
-        }
-        if [limits.payload, limits.result, limits.state, limits.log].iter().any(|size| *size > Size::mib(256)) {
-            return Err(Error::invalid("limits.payload, result, state and log may be 256 MiB at most"));
-        }
-        Ok(())
-    }
-
-    /// A guest that could write any of the server's own files could grant itself anything.
-    pub fn check_write_grants(&self, file: Option<&Path>) -> Result<()> {
-        let real = |path: &Path| {
-            let path = std::path::absolute(path).ok()?;
-            path.ancestors().find_map(|above| {
-                Some(above.canonicalize().ok()?.iter().chain(path.strip_prefix(above).ok()?).collect::<PathBuf>())
-            })
-        };
-        let (cache, database) =
-            (self.cache_folder(), self.database.as_deref().filter(|path| !path.to_string_lossy().contains("://")));
-        let own = [
-            ("config", file),
-            ("plugin folder", self.plugin_dir.as_deref()),
-            ("database", database),
-            ("cache", cache.as_deref()),
-        ];
-        let tokens = self.tokens.iter().map(|token| ("token file", token.file.as_deref()));
-        let authorities =
-            self.grants.values().flat_map(|grants| &grants.ca_certs).map(|path| ("CA file", Some(path.as_path())));
-        for (what, path) in
-            own.into_iter().chain(tokens).chain(authorities).filter_map(|(what, path)| Some((what, real(path?)?)))
-        {
-            let reaches = |dir: &&DirGrant| {
-                dir.writable && (path.starts_with(&dir.host) || (what == "cache" && dir.host.starts_with(&path)))
-            };
-            if let Some((name, dir)) =
-                self.grants.iter().find_map(|(name, grants)| Some((name, grants.dirs.iter().find(reaches)?)))
-            {
-                let (folder, path) = (dir.host.display(), path.display());
-                return Err(Error::setup(format!(
-                    "{name} may not write in {folder}, which would let it change Sandmill's {what} ({path}); grant another folder, or only reading"
-                )));
-            }
-        }
-        Ok(())
-    }
-
-    /// Whether it holds other secrets or grants than `other`, as after a token's file has changed.
-    pub fn resolves_differently(&self, other: &Self) -> bool {
-        self.grants != other.grants
-            || self.tokens.iter().map(|token| &token.value).ne(other.tokens.iter().map(|token| &token.value))
-    }
-
-    /// Revokes the tokens whose files are now missing or empty. Returns whether there were any.
-    pub fn revoke_lost_tokens(&mut self) -> bool {
-        let is_lost = |file: &Path| crate::text::read(file).ok().is_none_or(|text| text.trim().is_empty());
-        let lost = self
-            .tokens
-            .iter_mut()
-            .filter(|token| !token.value.is_empty() && token.file.as_deref().is_some_and(is_lost));
-        lost.fold(false, |_, token| {
-            token.value.clear();
-            true
-        })
-    }
-
-    pub fn has_secrets(&self) -> bool {
-        !self.tokens.is_empty() || self.grants.values().any(|grants| !grants.secrets.is_empty())
     }
 
     pub fn admission_limits(&self) -> Limits {
@@ -271,6 +195,7 @@ impl Config {
             max_frozen: self.max_frozen,
             learn_io: self.learn_io,
             io_capacity: self.io_capacity,
+            io_budget: self.io_budget,
             throttle: self.throttle.clone(),
             aging: self.aging,
             plugins: plugins.filter(|(_, limits)| !is_default(limits)).collect(),
@@ -329,12 +254,6 @@ impl Config {
     }
 }
 
-pub fn check_schedule(name: &str, spec: &ScheduleSpec, intake: &Intake) -> Result<()> {
-    names::check_identifier("schedule name", name)?;
-    Cadence::of(spec)?;
-    intake.scheduled_run(name, spec.task.clone()).map(drop).map_err(|error| error.at("task"))
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -365,32 +284,23 @@ mod tests {
     }
 
     #[test]
-    fn a_write_grant_may_not_cover_the_servers_own_files() {
-        let folder = tempfile::tempdir().unwrap();
-        let check = |access: &str| {
-            let text = format!(
-                "database = \"state/tasks.db\"\n[plugins.a]\ndirs = [{{ host = \".\", guest = \"/a\", access = \"{access}\" }}]"
-            );
-            Config::parse(&text, folder.path()).unwrap().check_write_grants(None)
-        };
-        assert_eq!(check("read"), Ok(()));
-        assert!(check("write").unwrap_err().message().contains("change Sandmill's database"));
-    }
-
-    #[test]
-    fn a_token_whose_file_has_gone_is_revoked() {
-        let folder = tempfile::tempdir().unwrap();
-        std::fs::write(folder.path().join("token"), "secret\n").unwrap();
-        let mut config = Config::parse("[[tokens]]\nrole = \"admin\"\nfile = \"token\"", folder.path()).unwrap();
-        assert_eq!((config.revoke_lost_tokens(), config.tokens[0].value.as_str()), (false, "secret"));
-        std::fs::remove_file(folder.path().join("token")).unwrap();
-        assert_eq!((config.revoke_lost_tokens(), config.tokens[0].value.as_str()), (true, ""));
-    }
-
-    #[test]
     fn a_schedule_takes_its_payload_as_a_table() {
         let text = "[schedules.nightly]\ncron = \"30 2 * * *\"\ntask = { type = \"echo\", payload = { n = [1, 2] } }";
         let config = Config::parse(text, Path::new("")).unwrap();
         assert_eq!(config.schedules["nightly"].task.payload.as_ref().unwrap().get(), r#"{"n":[1,2]}"#);
+    }
+
+    proptest::proptest! {
+        #![proptest_config(crate::testing::seeded())]
+        #[test]
+        fn an_error_has_the_line_of_the_bad_setting(
+            good in proptest::sample::subsequence(vec!["", "# é", "watch = false", "lease = '9s'", "max_frozen = 1"], 0..5),
+            bad in r"(concurrency|drain_timeout|unheard_of) = (-1|'x'|\[|\{ a = 1 \})",
+        ) {
+            let text: String = good.iter().map(|line| format!("{line}\n")).collect();
+            assert!(Config::parse(&text, Path::new("")).is_ok());
+            let message = error(&(text + &bad));
+            assert!(message.starts_with(&format!("line {}: ", good.len() + 1)), "{message}");
+        }
     }
 }

@@ -9,40 +9,6 @@ use super::secrets::Setting;
 use crate::model::*;
 use crate::sandbox::{DirGrant, Grants, GuestLimits, OriginRule};
 
-#[derive(Clone, Copy, Default, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct SandboxTable {
-    memory: Option<Size>,
-    max_timeout: Option<Span>,
-    table_elements: Option<usize>,
-    handles: Option<usize>,
-    host_call_size: Option<Size>,
-    http_body: Option<Size>,
-    max_write: Option<Size>,
-    io_rate: Option<Size>,
-}
-
-impl SandboxTable {
-    pub fn over(self, base: GuestLimits) -> Result<GuestLimits> {
-        if self.table_elements.is_some_and(|elements| elements > GuestLimits::MOST_TABLE_ELEMENTS) {
-            return Err(Error::invalid(format!("table_elements may be {} at most", GuestLimits::MOST_TABLE_ELEMENTS)));
-        }
-        if self.io_rate == Some(Size(0)) || self.max_timeout.is_some_and(|timeout| timeout.0.is_zero()) {
-            return Err(Error::invalid("io_rate and max_timeout must be more than zero"));
-        }
-        Ok(GuestLimits {
-            memory: self.memory.unwrap_or(base.memory),
-            max_timeout: self.max_timeout.unwrap_or(base.max_timeout),
-            table_elements: self.table_elements.unwrap_or(base.table_elements),
-            handles: self.handles.unwrap_or(base.handles),
-            host_call_size: self.host_call_size.unwrap_or(base.host_call_size),
-            http_body: self.http_body.unwrap_or(base.http_body),
-            max_write: self.max_write.or(base.max_write),
-            io_rate: self.io_rate.or(base.io_rate),
-        })
-    }
-}
-
 with_task_options! {
     undocumented;
     #[derive(Clone, Default, Deserialize)]
@@ -54,31 +20,56 @@ with_task_options! {
     }
 }
 
-with_task_options! {
-    undocumented;
-    #[derive(Clone, Default, Deserialize)]
-    #[serde(default, deny_unknown_fields)]
-    pub struct PluginTable {
-        pub concurrency: Option<u32>,
-        pub rate: Option<Rate>,
-        pub burst: Option<u32>,
-        pub canary: Option<Canary>,
-        memory: Option<Size>,
-        max_timeout: Option<Span>,
-        table_elements: Option<usize>,
-        handles: Option<usize>,
-        host_call_size: Option<Size>,
-        http_body: Option<Size>,
-        max_write: Option<Size>,
-        io_rate: Option<Size>,
-        dirs: Vec<DirTable>,
-        http: Vec<OriginRule>,
-        ca_certs: Vec<PathBuf>,
-        env: BTreeMap<String, Setting>,
-        settings: BTreeMap<String, Setting>,
-        spawn: Vec<String>,
-        reuse: bool,
-    }
+/// Declares the two tables that can set the sandbox's limits.
+macro_rules! tables_with_limits {
+    ($($limit:ident: $type:ty,)+) => {
+        #[derive(Clone, Copy, Default, Deserialize)]
+        #[serde(deny_unknown_fields)]
+        pub struct SandboxTable {
+            $($limit: Option<$type>,)+
+        }
+
+        with_task_options! {
+            undocumented;
+            #[derive(Clone, Default, Deserialize)]
+            #[serde(default, deny_unknown_fields)]
+            pub struct PluginTable {
+                pub concurrency: Option<u32>,
+                pub rate: Option<Rate>,
+                pub burst: Option<u32>,
+                pub canary: Option<Canary>,
+                dirs: Vec<DirTable>,
+                http: Vec<OriginRule>,
+                ca_certs: Vec<PathBuf>,
+                env: BTreeMap<String, Setting>,
+                settings: BTreeMap<String, Setting>,
+                spawn: Vec<String>,
+                reuse: bool,
+                $($limit: Option<$type>,)+
+            }
+        }
+
+        impl SandboxTable {
+            fn of(plugin: &PluginTable) -> Self {
+                Self { $($limit: plugin.$limit,)+ }
+            }
+
+            pub fn over(self, base: GuestLimits) -> Result<GuestLimits> {
+                GuestLimits { $($limit: self.$limit.map_or(base.$limit, Into::into),)+ }.checked()
+            }
+        }
+    };
+}
+
+tables_with_limits! {
+    memory: Size,
+    max_timeout: Span,
+    table_elements: usize,
+    handles: usize,
+    host_call_size: Size,
+    http_body: Size,
+    max_write: Size,
+    io_rate: Size,
 }
 
 #[derive(Clone, Deserialize)]
@@ -132,19 +123,6 @@ impl PluginTable {
     pub fn grants(&self, name: &str, base: GuestLimits, folder: &Path) -> Result<Grants> {
         names::check_identifier("plugin name", name)?;
         self.spawn.iter().try_for_each(|granted| names::check_type(granted).map_err(|error| error.at("spawn")))?;
-        let Self {
-            memory, max_timeout, table_elements, handles, host_call_size, http_body, max_write, io_rate, ..
-        } = *self;
-        let own = SandboxTable {
-            memory,
-            max_timeout,
-            table_elements,
-            handles,
-            host_call_size,
-            http_body,
-            max_write,
-            io_rate,
-        };
         let ca_certs: Vec<_> = self.ca_certs.iter().map(|path| folder.join(path)).collect();
         if !ca_certs.is_empty() {
             crate::tls::client_config(false, &ca_certs)?;
@@ -161,7 +139,7 @@ impl PluginTable {
             self.dirs.iter().map(|dir| DirGrant::new(&folder.join(&dir.host), &dir.guest, dir.access == Access::Write));
         Ok(Grants {
             plugin: name.into(),
-            limits: own.over(base)?,
+            limits: SandboxTable::of(self).over(base)?,
             dirs: dirs.collect::<Result<_>>()?,
             http: self.http.clone(),
             ca_certs,

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
+use super::Config;
 use crate::model::*;
 
 #[derive(Clone, Deserialize)]
@@ -71,5 +72,42 @@ impl Token {
         } else {
             Ok(())
         }
+    }
+}
+
+impl Config {
+    /// Whether it holds other secrets or grants than `other`, as after a token's file has changed.
+    pub fn resolves_differently(&self, other: &Self) -> bool {
+        self.grants != other.grants
+            || self.tokens.iter().map(|token| &token.value).ne(other.tokens.iter().map(|token| &token.value))
+    }
+
+    /// Revokes the tokens whose files are now missing or empty. Returns whether there were any.
+    pub fn revoke_lost_tokens(&mut self) -> bool {
+        let is_lost = |file: &Path| crate::text::read(file).ok().is_none_or(|text| text.trim().is_empty());
+        let lost = self
+            .tokens
+            .iter_mut()
+            .filter(|token| !token.value.is_empty() && token.file.as_deref().is_some_and(is_lost));
+        lost.map(|token| token.value.clear()).count() > 0
+    }
+
+    pub fn has_secrets(&self) -> bool {
+        !self.tokens.is_empty() || self.grants.values().any(|grants| !grants.secrets.is_empty())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_token_whose_file_has_gone_is_revoked() {
+        let folder = tempfile::tempdir().unwrap();
+        std::fs::write(folder.path().join("token"), "secret\n").unwrap();
+        let mut config = Config::parse("[[tokens]]\nrole = \"admin\"\nfile = \"token\"", folder.path()).unwrap();
+        assert_eq!((config.revoke_lost_tokens(), config.tokens[0].value.as_str()), (false, "secret"));
+        std::fs::remove_file(folder.path().join("token")).unwrap();
+        assert_eq!((config.revoke_lost_tokens(), config.tokens[0].value.as_str()), (true, ""));
     }
 }

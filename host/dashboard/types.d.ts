@@ -104,6 +104,7 @@ declare namespace Api {
     max_pending: number;
     max_frozen: number;
     learn_io: boolean;
+    io_budget: { share: number; window: string };
     io_capacity: Io;
     throttle: { above: number; priority: number }[];
     aging: { enabled: boolean; after: string; interval: string; up_to: number };
@@ -214,6 +215,8 @@ declare namespace Ui {
   interface Page {
     title: string;
     load(): Promise<View>;
+    /** How many running tasks it needs in the snapshot. The default is none, which spares the database a query. */
+    runningTasks?: number;
     /** Whether an event of this kind can change the page. The default is that any can. */
     concerns?(kind: string): boolean;
     /** Whether the page changes without events just now, as a growing log does. */

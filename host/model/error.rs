@@ -87,7 +87,7 @@ impl Error {
     }
 
     pub(crate) fn task_failed(id: super::TaskId, state: super::State, error: Option<&str>) -> Self {
-        let was = if matches!(state, super::State::Failed | super::State::Expired) { "" } else { "was " };
+        let was = if state.was_stopped() { "was " } else { "" };
         let why = error.map(|error| format!(": {error}")).unwrap_or_default();
         Self::new(ErrorCode::TaskFailed, format!("task {id} {was}{state}{why}"))
     }

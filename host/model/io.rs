@@ -8,20 +8,20 @@ use super::Size;
 #[serde(default, deny_unknown_fields)]
 pub struct IoBytes {
     /// Read from files.
-    #[serde(deserialize_with = "size")]
+    #[serde(deserialize_with = "bytes_with_units")]
     pub disk_read: u64,
     /// Written to files.
-    #[serde(deserialize_with = "size")]
+    #[serde(deserialize_with = "bytes_with_units")]
     pub disk_write: u64,
     /// Received from the network.
-    #[serde(deserialize_with = "size")]
+    #[serde(deserialize_with = "bytes_with_units")]
     pub net_rx: u64,
     /// Sent to the network.
-    #[serde(deserialize_with = "size")]
+    #[serde(deserialize_with = "bytes_with_units")]
     pub net_tx: u64,
 }
 
-fn size<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u64, D::Error> {
+pub(crate) fn bytes_with_units<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u64, D::Error> {
     Size::deserialize(deserializer).map(|size| size.0)
 }
 

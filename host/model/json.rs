@@ -68,3 +68,26 @@ pub fn merge(target: &mut serde_json::Value, patch: &serde_json::Value) {
     }
     *target = members.into();
 }
+
+#[cfg(test)]
+proptest::proptest! {
+    #![proptest_config(crate::testing::seeded())]
+    #[test]
+    fn minifying_undoes_any_layout(value in crate::testing::json(r#"[a "\\\n\té]{0,6}"#)) {
+        assert_eq!(minify(&format!(" {value:#}\r\n")), value.to_string().as_bytes());
+    }
+
+    #[test]
+    fn a_patch_applied_twice_changes_nothing_more(
+        mut target in crate::testing::json("[ab]"),
+        patch in crate::testing::json("[ab]"),
+    ) {
+        merge(&mut target, &patch);
+        let once = target.clone();
+        merge(&mut target, &patch);
+        assert_eq!(target, once);
+        for (name, _) in patch.as_object().into_iter().flatten().filter(|(_, change)| change.is_null()) {
+            assert_eq!(target.get(name), None);
+        }
+    }
+}

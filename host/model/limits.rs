@@ -24,6 +24,8 @@ pub struct Limits {
     pub learn_io: bool,
     /// Bytes per second on each axis. 0 stands for the highest rate seen.
     pub io_capacity: IoBytes,
+    /// How much of that capacity running tasks may claim.
+    pub io_budget: IoBudget,
     /// Which priorities wait under which pressure.
     pub throttle: Vec<ThrottleStep>,
     /// How waiting raises a priority.
@@ -46,6 +48,7 @@ impl Default for Limits {
             max_frozen: 16,
             learn_io: false,
             io_capacity: IoBytes::default(),
+            io_budget: IoBudget::default(),
             throttle: vec![step(0.5, Priority::BACKGROUND), step(0.75, Priority::NORMAL)],
             aging: Aging::default(),
             plugins: BTreeMap::new(),
@@ -78,6 +81,34 @@ pub struct ScopeLimits {
     /// Submissions to a group are refused while this many of its tasks are queued. 0 is unlimited.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub max_pending: Option<u64>,
+}
+
+/// On each axis, the estimates of running tasks must fit into `share` of the capacity over `window`.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct IoBudget {
+    /// Above 0 and up to 1.
+    pub share: f64,
+    /// The time in which the estimated bytes should have moved.
+    #[serde(with = "as_span")]
+    #[schema(value_type = Span)]
+    pub window: std::time::Duration,
+    /// The bytes per second that an axis with no `io_capacity` is taken to have at least.
+    #[serde(deserialize_with = "bytes_with_units")]
+    pub least_capacity: u64,
+}
+
+impl Default for IoBudget {
+    fn default() -> Self {
+        Self { share: 0.8, window: Span::seconds(2).0, least_capacity: 100_000_000 }
+    }
+}
+
+impl IoBudget {
+    pub(crate) fn of(self, capacity: u64) -> u128 {
+        (capacity as f64 * self.share * self.window.as_secs_f64()).round() as u128
+    }
 }
 
 /// Above this pressure, tasks of this priority and all less urgent ones wait.
@@ -140,6 +171,10 @@ impl Limits {
             "concurrency must be from 1 to 10000; to run nothing, pause",
         )?;
         require(self.max_frozen <= Self::MOST_SLOTS, "max_frozen must be at most 10000")?;
+        require(
+            self.io_budget.share > 0.0 && self.io_budget.share <= 1.0 && !self.io_budget.window.is_zero(),
+            "io_budget needs a share above 0 and up to 1, and a window longer than zero",
+        )?;
         require(!self.aging.interval.is_zero(), "aging.interval must be longer than zero")?;
         require(
             self.throttle.iter().all(|step| (0.0..=1.0).contains(&step.above)),
@@ -177,6 +212,7 @@ pub(crate) struct SizeLimits {
     pub depth: u32,
     pub descendants: u64,
     pub interruptions: u32,
+    pub missed_runs: u32,
     pub plugin_file: Size,
 }
 
@@ -196,6 +232,7 @@ impl Default for SizeLimits {
             depth: 32,
             descendants: 1_000_000,
             interruptions: 10,
+            missed_runs: 100,
             plugin_file: Size::mib(256),
         }
     }

@@ -168,3 +168,22 @@ pub struct CanaryInfo {
     /// How many of those failed.
     pub failures: u64,
 }
+
+#[cfg(test)]
+proptest::proptest! {
+    #![proptest_config(crate::testing::seeded())]
+    #[test]
+    fn a_manifest_that_is_accepted_is_valid_and_never_realtime(
+        defaults in crate::testing::json("priority|realtime|timeout|0s|1s|max_attempts|backoff|curve|later"),
+        name in "[a:.]{0,2}",
+    ) {
+        let text = serde_json::json!({"executors": {name: {"defaults": defaults}}, "later": 1}).to_string();
+        if let Ok((manifest, warnings)) = Manifest::parse(&text) {
+            assert!(warnings[0].contains("\"later\" is unknown"));
+            for (name, ExecutorInfo { defaults, .. }) in manifest.executors {
+                assert_eq!(names::check_type(&format!("plugin:{name}")).and(defaults.check()), Ok(()));
+                assert!(defaults.priority.unwrap_or_default() >= Priority::HIGH);
+            }
+        }
+    }
+}

@@ -74,3 +74,24 @@ pub fn with_suggestion(message: &str) -> String {
     };
     suggest().unwrap_or_else(|| clip(message, 1000).to_owned())
 }
+
+#[cfg(test)]
+proptest::proptest! {
+    #![proptest_config(crate::testing::seeded())]
+    #[test]
+    fn a_valid_type_splits_and_joins_again(text in r"[a.]{0,3}(:(main|[b: ]{0,2}))?|\PC{0,8}") {
+        if check_type(&text).is_ok() {
+            let (plugin, executor) = split_type(&text);
+            assert_eq!(join_type(plugin, executor), canonical_type(&text));
+            assert!(!plugin.starts_with('.') && !executor.contains([':', ' ']));
+        }
+    }
+
+    #[test]
+    fn a_misspelt_field_gets_the_nearest_name_whatever_it_holds(extra in "[`é, a]{0,2}|`, expected ") {
+        let message = format!("unknown field `timeout{extra}x`, expected one of `key`, `timeout` at line 1");
+        let suggestion = with_suggestion(&message);
+        assert!(suggestion.contains("did you mean `timeout`") || suggestion.contains("nearest is `timeout`"));
+        assert!(suggestion.ends_with(" at line 1"), "{suggestion}");
+    }
+}

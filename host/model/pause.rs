@@ -85,10 +85,9 @@ pub enum Scope {
 }
 
 impl Scope {
-    /// Every scope that holds a task of this type and group.
-    pub fn of(task_type: &Name, group: Option<&Name>) -> impl Iterator<Item = Self> {
-        let always =
-            [Self::Everything, Self::Plugin(names::plugin_of(task_type).into()), Self::Type(task_type.clone())];
+    /// The scopes that hold a task of this type and group, beside [`Everything`](Self::Everything).
+    pub fn of(task_type: &Name, group: Option<&Name>) -> impl Iterator<Item = Self> + use<> {
+        let always = [Self::Plugin(names::plugin_of(task_type).into()), Self::Type(task_type.clone())];
         always.into_iter().chain(group.cloned().map(Self::Group))
     }
 }

@@ -81,3 +81,15 @@ impl utoipa::PartialSchema for Priority {
 }
 
 impl utoipa::ToSchema for Priority {}
+
+#[cfg(test)]
+proptest::proptest! {
+    #![proptest_config(crate::testing::seeded())]
+    #[test]
+    fn a_priority_reads_back_as_printed_and_a_larger_number_is_refused(number in 0u32..400) {
+        let expected = u8::try_from(number).ok().map(Priority);
+        assert_eq!(number.to_string().parse().ok(), expected);
+        assert_eq!(serde_json::from_value(number.into()).ok(), expected);
+        assert_eq!(expected.map(|priority| priority.to_string().to_uppercase().parse().unwrap()), expected);
+    }
+}

@@ -35,7 +35,7 @@ pub enum Missed {
     Once,
     /// They are dropped.
     Skip,
-    /// Each is run, up to 100.
+    /// Each is run, up to `limits.missed_runs`.
     All,
 }
 

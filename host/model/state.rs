@@ -99,6 +99,16 @@ impl State {
         self >= Self::Completed
     }
 
+    /// Whether the task was ended from outside, which calls for its cancel hook.
+    pub(crate) fn was_stopped(self) -> bool {
+        matches!(self, Self::Cancelled | Self::Superseded)
+    }
+
+    /// Whether `retry` can revive the task.
+    pub(crate) fn can_be_retried(self) -> bool {
+        matches!(self, Self::Failed | Self::Cancelled | Self::Expired)
+    }
+
     /// Whether the task counts towards `max_pending`.
     pub(crate) fn is_queued(self) -> bool {
         matches!(self, Self::Pending | Self::Blocked | Self::Paused)

@@ -85,7 +85,9 @@ pub struct TypeStats {
     pub counts: Counts,
     /// Its attempts that succeeded or failed, ever.
     pub attempts: u64,
-    /// The share of those that failed.
+    /// How many of those failed.
+    pub failures: u64,
+    /// The share of them that failed.
     pub failure_rate: f64,
     /// The recent average duration of an attempt that succeeded.
     pub average_seconds: f64,

@@ -264,3 +264,14 @@ impl Edit {
         Self { payload: None, payload_text, payload_base64, ..self }
     }
 }
+
+#[cfg(test)]
+proptest::proptest! {
+    #![proptest_config(crate::testing::seeded())]
+    #[test]
+    fn any_bytes_pass_through_json_as_a_payload(bytes in proptest::collection::vec(0u8..=255, 0..4)) {
+        let sent = serde_json::to_vec(&Submission::new("echo").payload(bytes.clone())).unwrap();
+        let Submission { payload, payload_text, payload_base64, .. } = json::parse(&sent).unwrap();
+        assert_eq!(decode_payload(payload, payload_text, payload_base64), Ok(Some(bytes.into())));
+    }
+}

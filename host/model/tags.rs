@@ -65,3 +65,13 @@ impl<'de> Deserialize<'de> for Tags {
         Ok(Self(tags.filter(|tags| !tags.is_empty()).map(Arc::new)))
     }
 }
+
+#[cfg(test)]
+proptest::proptest! {
+    #![proptest_config(crate::testing::seeded())]
+    #[test]
+    fn a_pair_splits_at_its_first_equals_sign(key in "[^=]{0,6}", value in "[=aé]{0,6}") {
+        assert!(Tags::parse_pair(&key).is_err());
+        assert_eq!(Tags::parse_pair(&format!("{key}={value}")), Ok((key, value)));
+    }
+}

@@ -87,3 +87,14 @@ impl FromStr for Timestamp {
 }
 
 serde_as_text!(Timestamp, "an RFC 3339 time such as \"2030-01-31T09:00:00Z\"");
+
+#[cfg(test)]
+proptest::proptest! {
+    #![proptest_config(crate::testing::seeded())]
+    #[test]
+    fn a_time_reads_back_as_printed_and_its_offset_counts(millis in 0..Timestamp::MAX.0, hours in 0u64..14) {
+        let (time, text) = (Timestamp(millis), Timestamp(millis).to_string());
+        assert_eq!(text.parse(), Ok(time));
+        assert_eq!(text.replace('Z', &format!("-{hours:02}:00")).parse(), Ok(time + Duration::from_secs(hours * 3600)));
+    }
+}

@@ -203,3 +203,34 @@ impl fmt::Display for Rate {
 }
 
 serde_as_text!(Rate, "a rate such as \"100/s\"");
+
+#[cfg(test)]
+proptest::proptest! {
+    #![proptest_config(crate::testing::seeded())]
+    #[test]
+    fn a_duration_is_the_sum_of_its_parts(hours in 0u64..1000, seconds in 0u64..100, millis in 0u64..5000) {
+        let span: Span = format!(" {hours}h{seconds}s {millis}ms").parse().unwrap();
+        assert_eq!(span.0, Duration::from_millis((hours * 3600 + seconds) * 1000 + millis));
+    }
+
+    #[test]
+    fn a_size_is_its_number_times_its_unit(count in 0u64..100_000, unit in 0usize..5) {
+        let (name, bytes) = [("", 1), ("kB", 1000), (" KiB", 1 << 10), ("MB/s", 1_000_000), ("GiB", 1 << 30)][unit];
+        assert_eq!(format!("{count}{name}").parse(), Ok(Size(count * bytes)));
+    }
+
+    #[test]
+    fn a_quantity_reads_back_as_printed_or_is_refused_by_name(
+        text in r"([0-9]{1,22}/)?([0-9]{0,22}(\.[0-9])?(ns|ms|s|m|h|d|y|EiB)){1,2}|\PC{0,12}"
+    ) {
+        fn check<T: FromStr<Err = Error> + fmt::Display + fmt::Debug + PartialEq>(text: &str) {
+            match text.parse::<T>() {
+                Ok(value) => assert_eq!(value.to_string().parse(), Ok(value)),
+                Err(error) => assert!(error.message().starts_with(&format!("{text:?} is not a")), "{error}"),
+            }
+        }
+        check::<Span>(&text);
+        check::<Rate>(&text);
+        assert!(text.parse::<Size>().err().is_none_or(|error| error.message().contains("is not a size")));
+    }
+}

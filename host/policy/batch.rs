@@ -94,3 +94,31 @@ impl Batch {
         self.refuse(back_to, format!("the dependencies form a cycle: {}", names.join(" -> ")))
     }
 }
+
+#[cfg(test)]
+proptest::proptest! {
+    #![proptest_config(crate::testing::seeded())]
+    #[test]
+    fn entries_follow_what_they_refer_to_unless_there_is_a_cycle(
+        edges in proptest::collection::vec((0..6usize, 0..6usize), 0..7)
+    ) {
+        let entry = |at: usize| {
+            let mut submission = Submission::new("a").allow_unknown().reference(&at.to_string());
+            for (_, to) in edges.iter().filter(|(from, _)| *from == at) {
+                submission = submission.depends_on_ref(&to.to_string());
+            }
+            submission
+        };
+        let mut left = edges.clone();
+        while let Some(at) = left.iter().position(|(_, to)| left.iter().all(|(from, _)| from != to)) {
+            left.remove(at);
+        }
+        match super::Intake::default().batch((0..6).map(entry).collect()) {
+            Ok(Batch { order, .. }) => {
+                let place = |entry| order.iter().position(|placed| placed == entry).unwrap();
+                assert!(order.len() == 6 && edges.iter().all(|(from, to)| place(to) < place(from)));
+            }
+            Err(error) => assert!(!left.is_empty() && error.message().contains("form a cycle"), "{error}"),
+        }
+    }
+}

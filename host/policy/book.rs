@@ -1,6 +1,7 @@
 //! All stored state that is not a task. It is small, so every node keeps the whole of it in memory.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Bound;
 use std::time::Duration;
 
 use serde::de::DeserializeOwned;
@@ -35,6 +36,15 @@ impl<V: Serialize + DeserializeOwned> Chapter<V> {
 
     pub fn iter(&self) -> impl Iterator<Item = (&Name, &V)> {
         self.values.iter()
+    }
+
+    pub fn starting_with(&self, prefix: &str) -> impl Iterator<Item = &V> {
+        let rest = self.values.range::<str, _>((Bound::Included(prefix), Bound::Unbounded));
+        rest.take_while(move |(name, _)| name.starts_with(prefix)).map(|(_, value)| value)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.values.is_empty()
     }
 
     pub fn values(&self) -> impl ExactSizeIterator<Item = &V> {
@@ -95,12 +105,14 @@ macro_rules! book {
                     $(stringify!($kind) => self.$kind.read(entry),)+
                     _ => Ok(()),
                 };
-                read.map_err(|error| Error::unavailable(format!("the stored {} {} is damaged: {error}", entry.kind, entry.name)))
+                let BookEntry { kind, name, .. } = entry;
+                read.map_err(|error| Error::unavailable(format!("the stored {kind} {name} is damaged: {error}")))
             }
 
             pub fn take_changes(&mut self) -> Result<Vec<BookEntry>> {
                 let mut entries = Vec::new();
-                $(self.$kind.take_changes(stringify!($kind), &mut entries).map_err(|error| Error::unavailable(error.to_string()))?;)+
+                let unwritable = |error: serde_json::Error| Error::unavailable(error.to_string());
+                $(self.$kind.take_changes(stringify!($kind), &mut entries).map_err(unwritable)?;)+
                 Ok(entries)
             }
         }
@@ -122,6 +134,8 @@ book! {
     nodes: NodeRecord,
     /// By node id. Apart from `nodes`, which is large, because it changes every few seconds.
     leases: Timestamp,
+    /// The cancel hooks that have yet to run, by [`Hook::name`].
+    hooks: Hook,
 }
 
 #[derive(Clone, Copy)]
@@ -180,6 +194,22 @@ impl TypeHistory {
         let blend = |old: f64, new: f64| old + weight * (new - old);
         self.average_seconds = blend(self.average_seconds, duration.as_secs_f64());
         self.average_io = self.average_io.zip(io, |old, new| blend(old as f64, new as f64) as u64);
+    }
+}
+
+/// A cancel hook that is due.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Hook {
+    pub task: TaskId,
+    pub task_type: Name,
+    /// The node that is running it, or that ran the task when it was cancelled.
+    pub node: Option<NodeId>,
+}
+
+impl Hook {
+    /// The type comes first, so that a node can find the hooks that it is able to run.
+    pub fn name(task_type: &str, task: TaskId) -> Name {
+        smol_str::format_smolstr!("{task_type} {task}")
     }
 }
 

@@ -13,7 +13,6 @@ pub enum Cadence {
 }
 
 impl Cadence {
-    const MOST_MISSED: u32 = 100;
     /// A run that is later than this was missed, even by a server that was up: its machine slept.
     const LATEST: Duration = Duration::from_secs(60);
 
@@ -77,13 +76,14 @@ impl Cadence {
         }
     }
 
-    /// How many runs to submit for the times from `first` to `now`, and when the next is due.
+    /// How many runs, up to `most`, to submit for the times from `first` to `now`, and when the next is due.
     pub fn catch_up(
         &self,
         first: Timestamp,
         now: Timestamp,
         up_since: Timestamp,
         missed: Missed,
+        most: u32,
     ) -> (u32, Option<Timestamp>) {
         let runs = match missed {
             Missed::Once => 1,
@@ -93,7 +93,7 @@ impl Cadence {
             }
             Missed::All => {
                 let times = std::iter::successors(Some(first), |time| self.after(*time));
-                times.take_while(|time| *time <= now).take(Self::MOST_MISSED as usize).count() as u32
+                times.take_while(|time| *time <= now).take(most as usize).count() as u32
             }
         };
         (runs, self.in_series_after(first, now))
@@ -139,12 +139,12 @@ mod tests {
         let hourly = Cadence::cron("0 * * * *", None).unwrap();
         let (first, now) = (time("2026-05-01T07:00:00Z"), time("2026-05-01T10:00:05Z"));
         let next = Some(time("2026-05-01T11:00:00Z"));
-        assert_eq!(hourly.catch_up(first, now, now, Missed::Once), (1, next));
-        assert_eq!(hourly.catch_up(first, now, now, Missed::Skip), (0, next));
-        assert_eq!(hourly.catch_up(first, now, first, Missed::Skip), (1, next));
-        assert_eq!(hourly.catch_up(first, now, now, Missed::All), (4, next));
+        assert_eq!(hourly.catch_up(first, now, now, Missed::Once, 100), (1, next));
+        assert_eq!(hourly.catch_up(first, now, now, Missed::Skip, 100), (0, next));
+        assert_eq!(hourly.catch_up(first, now, first, Missed::Skip, 100), (1, next));
+        assert_eq!(hourly.catch_up(first, now, now, Missed::All, 100), (4, next));
         let often = Cadence::Every(Duration::from_secs(2));
-        assert_eq!(often.catch_up(first, now, now, Missed::All), (100, Some(time("2026-05-01T10:00:06Z"))));
+        assert_eq!(often.catch_up(first, now, now, Missed::All, 100), (100, Some(time("2026-05-01T10:00:06Z"))));
     }
 
     #[test]
@@ -153,5 +153,20 @@ mod tests {
         assert!(message("61 * * * *", None).contains("\"61 * * * *\" is not a valid cron expression"));
         assert!(message("0 0 30 2 *", None).contains("never fires"));
         assert!(message("* * * * *", Some("Mars/Olympus")).contains("\"Mars/Olympus\" is not a time zone"));
+    }
+
+    proptest::proptest! {
+        #![proptest_config(crate::testing::seeded())]
+        #[test]
+        fn an_expression_is_refused_or_moves_on(
+            expression in r"((\*|[0-9]|[0-9]{2}|[0-5]-[0-9]|\*/[0-9]|L|MON|1#2|\?) ){0,2}\* [*1] \* (\*|1|L|5L)|\PC{0,12}",
+            millis in 0i64..4_000_000_000_000,
+        ) {
+            let now = Timestamp::from_millis(millis);
+            match Cadence::cron(&expression, Some("Australia/Lord_Howe")) {
+                Ok(cadence) => assert!(cadence.after(now).is_some_and(|next| next > now && next.as_millis() % 1000 == 0)),
+                Err(error) => assert!(error.message().contains("is not a valid cron expression"), "{error}"),
+            }
+        }
     }
 }

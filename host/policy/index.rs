@@ -87,7 +87,9 @@ impl Index {
 
 fn replace<T: Ord>(set: &mut BTreeSet<T>, old: Option<T>, new: Option<T>) {
     if old != new {
-        old.map(|old| set.remove(&old));
+        if let Some(old) = old {
+            set.remove(&old);
+        }
         set.extend(new);
     }
 }

@@ -7,7 +7,7 @@ use bytes::Bytes;
 use sha2::{Digest, Sha256};
 
 use super::lifecycle::inline_or_blob;
-use super::{Batch, PayloadSchema};
+use super::{Batch, Cadence, PayloadSchema};
 use crate::model::*;
 
 /// A valid submission with all its options resolved.
@@ -95,6 +95,12 @@ impl Intake {
         let size = tasks.iter().map(|task| task.record.details.payload_size as usize).sum();
         check_size("batch", size, self.limits.batch_size, "batch_size")?;
         Batch::plan(tasks, true)
+    }
+
+    pub fn check_schedule(&self, name: &str, spec: &ScheduleSpec) -> Result<()> {
+        names::check_identifier("schedule name", name)?;
+        Cadence::of(spec)?;
+        self.scheduled_run(name, spec.task.clone()).map(drop).map_err(|error| error.at("task"))
     }
 
     pub fn scheduled_run(&self, schedule: &str, submission: Submission) -> Result<NewTask> {

@@ -47,8 +47,7 @@ pub struct Effects {
     pub events: Vec<Event>,
     /// Collected only when there are other nodes to tell.
     pub moves: Option<Vec<Move>>,
-    /// Tasks whose cancel hook is due.
-    pub hooks: Vec<(TaskId, Name)>,
+
     /// How long each task that has started had been due.
     pub waits: Vec<std::time::Duration>,
 }
@@ -60,6 +59,8 @@ pub struct Ledger<'a> {
     pub limits: &'a SizeLimits,
     pub world: &'a mut World,
     pub effects: Effects,
+    /// The hooks of the tasks that this transaction has stopped, whether or not their types have one.
+    pub(super) hooks: Map<TaskId, Hook>,
     pub(super) tables: &'a mut dyn Tables,
     pub(super) attachments: Attachments,
     /// Tasks whose end has yet to reach their relatives. A list, since chains are too long for recursion.
@@ -76,8 +77,8 @@ impl<'a> Ledger<'a> {
     const MOST_KEPT: usize = 4096;
 
     pub fn new(now: Timestamp, limits: &'a SizeLimits, world: &'a mut World, tables: &'a mut dyn Tables) -> Self {
-        let (effects, attachments, ended, changed, evictable, deleted) = Default::default();
-        Self { now, limits, world, tables, effects, attachments, ended, changed, evictable, deleted }
+        let (effects, hooks, attachments, ended, changed, evictable, deleted) = Default::default();
+        Self { now, limits, world, tables, effects, hooks, attachments, ended, changed, evictable, deleted }
     }
 
     /// Reads in one go what would otherwise be read one by one.
@@ -198,6 +199,7 @@ impl<'a> Ledger<'a> {
         }
         if let Some(Entry { task, .. }) = self.world.cache.remove(&id) {
             count_finished(&mut self.world.book, &task.task_type, task.state, -1);
+            self.drop_hook(&task.task_type, id);
             self.deleted.push(task);
         }
         Ok(())

@@ -4,11 +4,11 @@ use std::time::Duration;
 
 use crate::model::Progress;
 
-/// The weight of a new sample in every smoothed rate.
+/// The usual weight of a new sample in a moving average.
 pub const SMOOTHING: f64 = 0.3;
 
-pub fn smooth(average: Option<f64>, sample: f64) -> f64 {
-    average.map_or(sample, |average| average + SMOOTHING * (sample - average))
+pub fn smooth(average: Option<f64>, sample: f64, weight: f64) -> f64 {
+    average.map_or(sample, |average| average + weight * (sample - average))
 }
 
 /// Coalesces an attempt's reports.
@@ -45,7 +45,7 @@ impl Tracker {
             progress.bytes_done.zip(self.sampled).filter(|(_, (_, then))| elapsed > *then)
         {
             let sample = done.saturating_sub(earlier) as f64 / (elapsed - then).as_secs_f64();
-            let rate = smooth(progress.bytes_per_second, sample);
+            let rate = smooth(progress.bytes_per_second, sample, SMOOTHING);
             progress.bytes_per_second = Some(rate);
             progress.seconds_left = progress
                 .bytes_total

@@ -131,4 +131,19 @@ mod tests {
             assert!(PayloadSchema::compile(&schema).is_err(), "{schema}");
         }
     }
+
+    proptest::proptest! {
+        #![proptest_config(crate::testing::seeded())]
+        #[test]
+        fn a_schema_that_compiles_judges_any_payload(
+            schema in crate::testing::json(r"\$ref|#|#/items|#/not|allOf|not|if|items|properties|type|object"),
+            payload in crate::testing::json(r"items|type"),
+        ) {
+            let verdict = PayloadSchema::compile(&schema).map(|schema| schema.check("t", payload.to_string().as_bytes()));
+            match verdict {
+                Ok(verdict) => assert!(verdict.err().is_none_or(|error| error.code() == ErrorCode::InvalidPayload)),
+                Err(error) => assert!(error.message().starts_with("payload_schema"), "{error}"),
+            }
+        }
+    }
 }

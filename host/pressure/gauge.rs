@@ -27,16 +27,16 @@ fn share(value: f64) -> f64 {
 impl Gauge {
     const MOST_PUSHED: usize = 100;
 
-    pub fn record(&mut self, sample: Sample, embedded: Vec<(String, f64)>, now: Instant) {
+    pub fn record(&mut self, sample: Sample, embedded: Vec<(String, f64)>, smoothing: f64, now: Instant) {
         if let Some((totals, then)) = self.last.replace((sample.io, now)).filter(|(_, then)| now > *then) {
             // A total falls when a disk or an interface goes away.
             for (rate, bytes) in self.rates.iter_mut().zip(sample.io.zip(totals, u64::saturating_sub).axes()) {
-                *rate = smooth(Some(*rate), bytes as f64 / (now - then).as_secs_f64());
+                *rate = smooth(Some(*rate), bytes as f64 / (now - then).as_secs_f64(), smoothing);
             }
             self.peak_io = self.peak_io.zip(IoBytes::from_axes(self.rates.map(|rate| rate as u64)), u64::max);
         }
-        self.memory = Some(smooth(self.memory, share(sample.memory)));
-        self.cpu = Some(smooth(self.cpu, share(sample.cpu)));
+        self.memory = Some(smooth(self.memory, share(sample.memory), smoothing));
+        self.cpu = Some(smooth(self.cpu, share(sample.cpu), smoothing));
         self.embedded = embedded;
     }
 
@@ -89,11 +89,25 @@ mod tests {
         let (mut gauge, start) = (Gauge::default(), Instant::now());
         let levels = [(0, 5_000_000), (1, 5_001_000), (2, 5_002_000), (3, 5_002_000)].map(|(second, net_rx)| {
             let now = start + Duration::from_secs(second);
-            gauge.record(Sample { io: IoBytes { net_rx, ..IoBytes::default() }, ..Sample::default() }, Vec::new(), now);
+            gauge.record(
+                Sample { io: IoBytes { net_rx, ..IoBytes::default() }, ..Sample::default() },
+                Vec::new(),
+                config.smoothing,
+                now,
+            );
             gauge.conditions(&config, now).pressure.level
         });
         assert_eq!(levels, [0.0, 0.3, 0.51, 0.357]);
         assert_eq!(gauge.peak_io.net_rx, 510);
+    }
+
+    #[test]
+    fn smoothing_is_the_weight_of_a_new_sample() {
+        let (mut gauge, now) = (Gauge::default(), Instant::now());
+        for memory in [0.0, 1.0] {
+            gauge.record(Sample { memory, ..Sample::default() }, Vec::new(), 0.75, now);
+        }
+        assert_eq!(gauge.memory, Some(0.75));
     }
 
     #[test]

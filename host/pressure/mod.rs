@@ -53,6 +53,8 @@ pub(crate) struct PressureConfig {
     /// The network interfaces that count. All do, if it is empty.
     pub interfaces: Vec<String>,
     pub interval: Span,
+    /// The weight of a new sample.
+    pub smoothing: f64,
 }
 
 impl Default for PressureConfig {
@@ -64,6 +66,7 @@ impl Default for PressureConfig {
             disk_limit: None,
             interfaces: Vec::new(),
             interval: Span::seconds(1),
+            smoothing: crate::policy::progress::SMOOTHING,
         }
     }
 }
@@ -139,6 +142,7 @@ fn watch(
             gauge.record(
                 sample,
                 instruments.sources.iter().map(|(name, source)| (name.clone(), source.pressure())).collect(),
+                config.smoothing,
                 now,
             );
         }

@@ -120,7 +120,11 @@ impl Loader {
             None => precompile(wasm, kind, self.runtime.layout),
         };
         match &compiled {
-            Ok(code) => self.cache.iter().for_each(|cache| cache.put(digest, code)),
+            Ok(code) => {
+                if let Some(cache) = &self.cache {
+                    cache.put(digest, code);
+                }
+            }
             Err(error) if error.code() == ErrorCode::Unavailable => {}
             Err(error) => {
                 if self.uncompilable.len() >= 1000 {

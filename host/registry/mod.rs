@@ -13,6 +13,7 @@ use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
+pub use folder::list as list_folder;
 use folder::{Folder, Sighting};
 pub use loader::{Loader, Version};
 pub use plugin::{Plugin, Release};
@@ -125,10 +126,9 @@ impl Keeper {
                     next_scan = Instant::now();
                 }
                 Ok(Order::Conclude { plugin, digest, verdict }) => {
-                    self.slots
-                        .get_mut(&plugin)
-                        .into_iter()
-                        .for_each(|slot| slot.conclude(&digest, verdict, &mut self.events));
+                    if let Some(slot) = self.slots.get_mut(&plugin) {
+                        slot.conclude(&digest, verdict, &mut self.events);
+                    }
                     self.publish();
                 }
                 Ok(Order::RollBack(name, reply)) => {
@@ -208,5 +208,3 @@ pub fn read_file(path: &std::path::Path, limit: Size) -> Result<(Name, Vec<u8>)>
     let wasm = folder::read(path, limit).map_err(|error| error.at(path.display()))?;
     Ok((path.file_stem().unwrap_or_default().to_string_lossy().into(), wasm))
 }
-
-pub use folder::list as list_folder;

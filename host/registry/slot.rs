@@ -80,7 +80,9 @@ impl Slot {
         }
         match file.and_then(|wasm| Ok((loader.load(&self.name, &wasm)?, wasm))) {
             Ok((version, wasm)) => {
-                self.archive.iter().for_each(|archive| archive.put(&version.digest, &wasm));
+                if let Some(archive) = &self.archive {
+                    archive.put(&version.digest, &wasm);
+                }
                 (self.error, self.past.rolled_back) = (None, None);
                 self.admit(version.into(), loader, events);
                 Ok(())
@@ -90,11 +92,11 @@ impl Slot {
                     events.push(Event::named(EventKind::PluginRejected, &*self.name, self.error.clone()));
                 }
                 self.restore_last_good(loader, events);
-                if error.code() == ErrorCode::Unavailable {
-                    Err(error).inspect_err(|_| self.judged = None)
-                } else {
-                    Ok(())
+                if error.code() != ErrorCode::Unavailable {
+                    return Ok(());
                 }
+                self.judged = None;
+                Err(error)
             }
         }
     }
@@ -123,7 +125,9 @@ impl Slot {
 
     fn save(&self) {
         let on_trial = self.canary.as_ref().map(|(on_trial, _)| &on_trial.version.digest);
-        self.archive.iter().for_each(|archive| archive.record(&self.past, on_trial));
+        if let Some(archive) = &self.archive {
+            archive.record(&self.past, on_trial);
+        }
     }
 
     fn archived(&self, digest: Option<&Name>, loader: &mut Loader) -> Option<Result<Arc<Release>>> {
@@ -195,7 +199,9 @@ impl Slot {
     }
 
     pub fn remove(self, events: &mut Vec<Event>) {
-        self.archive.iter().for_each(Archive::clear);
+        if let Some(archive) = &self.archive {
+            archive.clear();
+        }
         events.push(Event::named(EventKind::PluginRemoved, self.name, None));
     }
 }

@@ -145,9 +145,9 @@ impl Deployment {
         let current = store.data_mut().detach();
         let result = result.unwrap_or_else(|trap| match trap.is::<PoolConcurrencyLimitError>() {
             true => {
-self.runtime.pool_warning.call_once(|| tracing::warn!("the instance pool is full, so tasks wait; it is sized at the start, from the config's concurrency"));
-Ok(Outcome::Snooze(Self::WAIT_FOR_POOL))
-}
+                self.runtime.warn_of_full_pool();
+                Ok(Outcome::Snooze(Self::WAIT_FOR_POOL))
+            }
             false => Err(failure::from_trap(&trap, &self.grants, &current)),
         });
         result.map_err(|error| failure::explained(error, &self.grants, &self.wants, &current))

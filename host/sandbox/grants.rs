@@ -45,7 +45,17 @@ pub struct GuestLimits {
 }
 
 impl GuestLimits {
-    pub const MOST_TABLE_ELEMENTS: usize = 1 << 20;
+    pub(super) const MOST_TABLE_ELEMENTS: usize = 1 << 20;
+
+    pub fn checked(self) -> Result<Self> {
+        if self.table_elements > Self::MOST_TABLE_ELEMENTS {
+            return Err(Error::invalid(format!("table_elements may be {} at most", Self::MOST_TABLE_ELEMENTS)));
+        }
+        if self.io_rate == Some(Size(0)) || self.max_timeout.0.is_zero() {
+            return Err(Error::invalid("io_rate and max_timeout must be more than zero"));
+        }
+        Ok(self)
+    }
 }
 
 impl Default for GuestLimits {

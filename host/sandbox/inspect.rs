@@ -109,3 +109,22 @@ fn names_in(wasm: &[u8]) -> wasmparser::Result<(bool, Vec<&str>, Vec<&str>)> {
     }
     Ok((is_component, imports, exports))
 }
+
+#[cfg(test)]
+proptest::proptest! {
+    #![proptest_config(crate::testing::seeded())]
+    #[test]
+    fn a_damaged_file_is_judged_or_refused_with_a_fix(at in 0..80usize, byte: u8, length in 0..200usize) {
+        let text = r#"(module (import "wasi_snapshot_preview1" "sched_yield" (func)) (func (export "_start")))"#;
+        let mut wasm = wat::parse_str(text).unwrap();
+        assert_eq!(Shape::of(&wasm).unwrap().imports, ["wasi_snapshot_preview1"]);
+        wasm.truncate(length);
+        if let Some(damaged) = wasm.get_mut(at) {
+            *damaged = byte;
+        }
+        match Shape::of(&wasm) {
+            Ok(shape) => assert_eq!(shape.kind, Kind::Module),
+            Err(error) => assert!(error.message().contains("; "), "{error}"),
+        }
+    }
+}

@@ -61,7 +61,7 @@ pub struct Runtime {
     pub layout: Layout,
     /// Instances that `reuse` keeps idle. They may take up half of the pool.
     pub(super) idle_places: Arc<tokio::sync::Semaphore>,
-    pub(super) pool_warning: std::sync::Once,
+    pool_warning: std::sync::Once,
     clock: Arc<Clock>,
     ticker: Thread,
 }
@@ -127,6 +127,12 @@ impl Runtime {
         let mut hasher = std::hash::DefaultHasher::new();
         self.engine.precompile_compatibility_hash().hash(&mut hasher);
         hasher.finish()
+    }
+
+    pub(super) fn warn_of_full_pool(&self) {
+        self.pool_warning.call_once(|| {
+            tracing::warn!("the instance pool is full, so tasks wait; it is sized at the start, from `concurrency`");
+        });
     }
 
     pub(super) fn keep_ticking(&self) -> Ticking<'_> {

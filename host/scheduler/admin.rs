@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::Scheduler;
 use super::mailbox::Reach;
-use crate::config::check_schedule;
+
 use crate::model::*;
 use crate::policy::Ledger;
 use crate::registry::no_such_plugin;
@@ -60,7 +60,7 @@ impl Scheduler {
 
     /// Adds a schedule, or replaces the one of that name.
     pub async fn put_schedule(&self, name: &str, spec: ScheduleSpec) -> Result<Schedule> {
-        check_schedule(name, &spec, &self.intake())?;
+        self.intake().check_schedule(name, &spec)?;
         self.change_schedule(name, |ledger, name| ledger.put_schedule(name, spec, false)).await
     }
 

@@ -194,6 +194,8 @@ impl GuestRuntime {
 impl Drop for GuestRuntime {
     /// A guest's file call may block for ever, so this does not wait.
     fn drop(&mut self) {
-        self.runtime.take().into_iter().for_each(tokio::runtime::Runtime::shutdown_background);
+        if let Some(runtime) = self.runtime.take() {
+            runtime.shutdown_background();
+        }
     }
 }

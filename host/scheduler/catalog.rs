@@ -23,6 +23,17 @@ pub struct Sources {
     pub is_draining: bool,
 }
 
+impl Sources {
+    /// What would run the cancel hook of this type, if it has one.
+    pub fn hook_of(&self, task_type: &Name) -> Option<Choice> {
+        if let Some((executor, _)) = self.natives.get(task_type) {
+            return Some(Choice::Native(executor.clone()));
+        }
+        let release = self.plugins.get(names::plugin_of(task_type))?.serving.clone()?;
+        release.version.code.has_cancel_hook().then_some(Choice::Guest(release))
+    }
+}
+
 pub struct Catalog {
     pub sources: Sources,
     pub setup: Arc<Setup>,
@@ -73,8 +84,15 @@ impl Catalog {
                 KnownType { defaults: info.defaults.clone(), schema: schema.map(Arc::new) }
             });
         }
-        let (intake, dispatching) = (Arc::new(intake), !sources.is_held && !sources.is_draining);
-        let setup = Arc::new(Setup { config: sources.config.clone(), intake: intake.clone(), served, dispatching });
+        let intake = Arc::new(intake);
+        let setup = Arc::new(Setup {
+            config: sources.config.clone(),
+            intake: intake.clone(),
+            hooked: served.keys().filter(|name| sources.hook_of(name).is_some()).cloned().collect(),
+            served,
+            is_held: sources.is_held,
+            is_draining: sources.is_draining,
+        });
         Self { sources, setup, surroundings: Arc::new(Surroundings { intake, services }) }
     }
 
@@ -82,23 +100,6 @@ impl Catalog {
         let guest =
             || self.sources.plugins.get(names::plugin_of(&task.task_type))?.choose(task).cloned().map(Choice::Guest);
         self.sources.natives.get(&task.task_type).map(|(executor, _)| Choice::Native(executor.clone())).or_else(guest)
-    }
-
-    /// What would run the cancel hook of this type, if it has one.
-    pub fn hook_of(&self, task_type: &Name) -> Option<Choice> {
-        let guest = || {
-            self.sources
-                .plugins
-                .get(names::plugin_of(task_type))?
-                .serving
-                .clone()
-                .filter(|release| release.version.code.has_cancel_hook())
-        };
-        self.sources
-            .natives
-            .get(task_type)
-            .map(|(executor, _)| Choice::Native(executor.clone()))
-            .or_else(|| guest().map(Choice::Guest))
     }
 }
 

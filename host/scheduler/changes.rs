@@ -50,8 +50,7 @@ impl Scheduler {
 
     /// Retries the tasks that pass the filter.
     pub async fn retry_where(&self, filter: Filter) -> Result<u64> {
-        let allows = |state| matches!(state, State::Failed | State::Cancelled | State::Expired);
-        self.change_where(filter, allows, |ledger, id| ledger.retry_among_others(id)).await
+        self.change_where(filter, State::can_be_retried, |ledger, id| ledger.retry_among_others(id)).await
     }
 
     /// Pauses the tasks that pass the filter.

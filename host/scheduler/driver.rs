@@ -5,15 +5,18 @@ use std::pin::pin;
 use std::task::Poll;
 use std::time::Duration;
 
+use bytes::Bytes;
 use futures_util::FutureExt;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
 use super::catalog::{Catalog, Choice};
-use super::mailbox::Reach;
+
 use super::services::StoreServices;
 use crate::attempt::{Assignment, Context, Stop};
 use crate::model::*;
 use crate::policy::{AttemptEnd, Ending};
+
+const STORE_RETRY: Duration = Duration::from_secs(1);
 
 /// Also returns about how many bytes the report holds.
 pub async fn run(
@@ -28,7 +31,7 @@ pub async fn run(
             judge(supervise(choice.executor().execute(context), context, grace).await, context)
         }
         Err(error) => {
-            sleep(Duration::from_secs(1)).await;
+            sleep(STORE_RETRY).await;
             Ending::Interrupted(error.to_string())
         }
     };
@@ -91,7 +94,8 @@ async fn supervise(
             biased;
             () = control.until(|control| control.is_frozen() || control.stop_reason().is_some()) => {}
             () = sleep_until(deadline) => {
-                return Err(TaskError::retryable(format!("it timed out after {}; raise the task's timeout", Span::from(limit))));
+                let limit = Span::from(limit);
+                return Err(TaskError::retryable(format!("it timed out after {limit}; raise the task's timeout")));
             }
             result = &mut work => return result,
         }
@@ -127,20 +131,33 @@ fn judge(result: Result<Outcome, TaskError>, context: &Context) -> Ending {
     })
 }
 
-/// Runs a task's cancel hook, and stores what it logs.
-pub async fn run_hook(id: TaskId, choice: &Choice, catalog: &Catalog, services: &StoreServices) -> Result<()> {
-    let task = services.readers.read(move |store| store.task(id)).await?;
-    let context = Context::new(Assignment::of(&task), catalog.surroundings.clone());
-    context.provide(services.inputs(context.assignment()).await?);
+/// Runs a task's cancel hook. Returns what it has logged, or fails if the scheduler has stopped first.
+pub async fn run_hook(
+    id: TaskId,
+    choice: &Choice,
+    catalog: &Catalog,
+    services: &StoreServices,
+) -> Result<Option<Bytes>> {
+    let prepare = || async {
+        let task = services.readers.read(move |store| store.task(id)).await?;
+        let context = Context::new(Assignment::of(&task), catalog.surroundings.clone());
+        context.provide(services.inputs(context.assignment()).await?);
+        Ok::<_, Error>(context)
+    };
+    let context = loop {
+        match prepare().await {
+            Ok(context) => break context,
+            Err(error) if error.code() == ErrorCode::NotFound => return Ok(None),
+            Err(error) if error == Error::stopped() => return Err(error),
+            Err(_) => sleep(STORE_RETRY).await,
+        }
+    };
     let limit = catalog.sources.config.cancel_hook_timeout;
-    let result = timeout(limit.0, without_panics(choice.executor().on_cancel(&context))).await;
-    if let Err(error) = result
-        .unwrap_or_else(|_| Err(TaskError::retryable(format!("it timed out after {limit} (cancel_hook_timeout)"))))
+    let timed_out = |_| Err(TaskError::retryable(format!("it timed out after {limit} (cancel_hook_timeout)")));
+    if let Err(error) =
+        timeout(limit.0, without_panics(choice.executor().on_cancel(&context))).await.unwrap_or_else(timed_out)
     {
         context.log(format_args!("sandmill: the cancel hook failed: {}", error.message));
     }
-    match context.take_usage().0.log {
-        Some(log) => services.mailbox.write(Reach::NewWork, move |ledger| ledger.record_hook(id, log)).await,
-        None => Ok(()),
-    }
+    Ok(context.take_usage().0.log)
 }

@@ -176,7 +176,7 @@ impl Engine {
 
     #[expect(clippy::vec_box, reason = "jobs are large, and the runner queues them boxed")]
     fn act(&mut self, outputs: Outputs, jobs: Vec<Box<Job>>) {
-        let Outputs { effects, stops, reloaded, rules_changed, nodes_changed, wake_in } = outputs;
+        let Outputs { effects, stops, hooks, reloaded, rules_changed, nodes_changed, wake_in } = outputs;
         let Shared { runner, catalog, events, telemetry, .. } = &*self.shared;
         // Long sleeps are cut short, because the wall clock may jump meanwhile.
         self.round_at = wake_in.map(|wait| Instant::now() + wait.min(Duration::from_secs(30)));
@@ -184,11 +184,10 @@ impl Engine {
         runner.stop(&stops);
         runner.add(jobs, self.core.limits());
         telemetry.record(&effects, self.core.census(), self.conditions.pressure.level);
-        for (id, task_type) in effects.hooks {
-            self.catalog
-                .hook_of(&task_type)
-                .into_iter()
-                .for_each(|choice| runner.run_hook(id, choice, self.catalog.clone()));
+        for hook in hooks {
+            if let Some(choice) = self.catalog.sources.hook_of(&hook.task_type) {
+                runner.run_hook(hook, choice, self.catalog.clone());
+            }
         }
         if let Some(types) = nodes_changed
             .then(|| self.core.types_of_other_nodes())

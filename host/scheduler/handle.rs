@@ -112,14 +112,19 @@ impl Scheduler {
     /// As [`shutdown`](Self::shutdown), with another time to drain.
     pub async fn shutdown_within(&self, drain: Duration) {
         let Shared { runner, mailbox, readers, .. } = self.shared();
-        self.0.registry.iter().for_each(Registry::stop);
+        if let Some(registry) = &self.0.registry {
+            registry.stop();
+        }
         let slack = self.config().cancel_grace.0 + Duration::from_secs(5);
         tokio::time::timeout(slack, self.change_catalog(|sources| sources.is_draining = true)).await.ok();
         let drained = async {
-            runner.idle(false).await;
-            // The last outcomes may call for cancel hooks.
-            mailbox.write(Reach::NewWork, |_| Ok(())).await.ok();
-            runner.idle(true).await;
+            loop {
+                runner.idle(true).await;
+                // The last outcomes may call for cancel hooks, and the end of one hook for the next.
+                if mailbox.write(Reach::NewWork, |_| Ok(())).await.is_err() || runner.is_idle() {
+                    break;
+                }
+            }
         };
         tokio::time::timeout(drain, drained).await.ok();
         runner.stop_all(Stop::ShuttingDown);

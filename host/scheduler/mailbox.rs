@@ -50,7 +50,9 @@ impl Mailbox {
     }
 
     pub fn wake(&self) {
-        self.writer.get().into_iter().for_each(Thread::unpark);
+        if let Some(writer) = self.writer.get() {
+            writer.unpark();
+        }
     }
 
     /// Answers once the change is durable.

@@ -87,15 +87,7 @@ impl Scheduler {
 
     /// A snapshot of the scheduler.
     pub async fn stats(&self) -> Result<Stats> {
-        let stats = self.stats_from_memory().await?;
-        match stats.counts.get(State::Running) {
-            0 => Ok(stats),
-            _ => {
-                let running =
-                    self.list(Filter::new().state(State::Running), Page::default().limit(100).oldest_first()).await?;
-                Ok(Stats { running: running.tasks, ..stats })
-            }
-        }
+        self.stats_listing(None).await
     }
 }
 
@@ -122,6 +114,17 @@ impl Scheduler {
                 None => watch.changed().await,
             }
         }
+    }
+
+    /// The snapshot, with up to this many running tasks.
+    pub(crate) async fn stats_listing(&self, running: Option<u32>) -> Result<Stats> {
+        let mut stats = self.stats_from_memory().await?;
+        let limit = running.unwrap_or(100).min(Page::LARGEST);
+        if limit > 0 && stats.counts.get(State::Running) > 0 {
+            let page = Page::default().limit(limit).oldest_first();
+            stats.running = self.list(Filter::new().state(State::Running), page).await?.tasks;
+        }
+        Ok(stats)
     }
 
     pub(crate) async fn stats_from_memory(&self) -> Result<Stats> {

@@ -73,7 +73,9 @@ fn apply(owner: &Owner, config: Arc<Config>) {
     let old = owner.shared.catalog.change(|sources| std::mem::replace(&mut sources.config, config.clone()));
     owner.shared.mailbox.post(|mail| mail.events.push(Event::new(EventKind::LimitsChanged)));
     owner.monitor.configure(config.pressure.clone());
-    owner.registry.iter().for_each(|registry| registry.configure(config.clone()));
+    if let Some(registry) = &owner.registry {
+        registry.configure(config.clone());
+    }
     tracing::info!("reloaded the config");
     for setting in config.needs_restart_for(&old) {
         tracing::warn!("the change of {setting} takes effect at the next start");

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use parking_lot::{Mutex, MutexGuard};
 use tokio::runtime::Handle;
-use tokio::sync::{Notify, Semaphore};
+use tokio::sync::Notify;
 
 use super::catalog::{Catalog, Choice};
 use super::core::Report;
@@ -14,7 +14,7 @@ use super::driver;
 use super::services::StoreServices;
 use crate::attempt::{Assignment, Context, Stop};
 use crate::model::*;
-use crate::policy::AttemptEnd;
+use crate::policy::{AttemptEnd, Hook};
 
 pub struct Job {
     pub assignment: Assignment,
@@ -31,6 +31,8 @@ struct Running {
     priority: Priority,
     /// A native executor is never frozen, since it may hold a lock that others need.
     is_guest: bool,
+    /// Its start, until the writer is told. Most short attempts end first, and their task is then written only once.
+    unreported_start: Option<(Report, Instant)>,
 }
 
 #[derive(Default)]
@@ -46,6 +48,8 @@ struct Slots {
     reports: Vec<Report>,
     report_bytes: usize,
     reports_since: Option<Instant>,
+    /// No unreported start is older than this.
+    starts_since: Option<Instant>,
     /// The length of the queue at which the writer is wanted at once.
     low_mark: usize,
     is_hungry: bool,
@@ -65,7 +69,7 @@ pub struct Runner {
     services: Arc<StoreServices>,
     guest_runtime: Handle,
     native_runtime: Handle,
-    hook_turns: Semaphore,
+
     went_idle: Notify,
 }
 
@@ -75,21 +79,20 @@ impl Runner {
     const MOST_UNWRITTEN: usize = 32 << 20;
 
     pub fn new(services: Arc<StoreServices>, guest_runtime: Handle, native_runtime: Handle) -> Self {
-        Self {
-            slots: Mutex::default(),
-            services,
-            guest_runtime,
-            native_runtime,
-            hook_turns: Semaphore::new(4),
-            went_idle: Notify::new(),
-        }
+        Self { slots: Mutex::default(), services, guest_runtime, native_runtime, went_idle: Notify::new() }
     }
 
     pub fn outlook(&self) -> Outlook {
         let slots = self.slots.lock();
         let linger = if slots.is_hungry { Duration::ZERO } else { Self::LINGER };
         Outlook {
-            reports_due: slots.reports_since.map(|since| since + linger),
+            reports_due: [
+                slots.reports_since.map(|since| since + linger),
+                slots.starts_since.map(|since| since + Self::LINGER),
+            ]
+            .into_iter()
+            .flatten()
+            .min(),
             queued_since: slots.queue.last_key_value().map(|(_, (_, since))| *since),
             is_busy: !slots.running.is_empty(),
         }
@@ -102,6 +105,7 @@ impl Runner {
     /// With `recall`, tasks that have not started are given back, so the reports then tell the whole truth.
     pub fn take_reports(self: &Arc<Self>, reports: &mut Vec<Report>, recall: bool) {
         let mut slots = self.slots.lock();
+        slots.report_starts(if recall { Duration::ZERO } else { Self::LINGER });
         reports.append(&mut slots.reports);
         (slots.report_bytes, slots.reports_since, slots.is_hungry) = (0, None, false);
         if recall {
@@ -120,7 +124,11 @@ impl Runner {
             let (usage, has_changed) = running.context.take_usage();
             has_changed.then(|| Report::Usage(*ticket, usage.into()))
         });
-        for report in changed.collect::<Vec<_>>() {
+        let changed: Vec<_> = changed.collect();
+        if !changed.is_empty() {
+            slots.report_starts(Duration::ZERO);
+        }
+        for report in changed {
             slots.report(report);
             slots.is_hungry = true;
         }
@@ -173,15 +181,23 @@ impl Runner {
         }
     }
 
-    pub fn run_hook(self: &Arc<Self>, id: TaskId, choice: Choice, catalog: Arc<Catalog>) {
+    pub fn is_idle(&self) -> bool {
+        let slots = self.slots.lock();
+        slots.is_idle(true) && slots.reports.is_empty()
+    }
+
+    pub fn run_hook(self: &Arc<Self>, hook: Hook, choice: Choice, catalog: Arc<Catalog>) {
         self.slots.lock().hooks += 1;
         let runner = self.clone();
         self.runtime_for(&choice).spawn(async move {
-            let _turn = runner.hook_turns.acquire().await;
-            if let Err(error) = Box::pin(driver::run_hook(id, &choice, &catalog, &runner.services)).await {
-                tracing::warn!(task = id.0, "cannot run the cancel hook: {error}");
+            let log = Box::pin(driver::run_hook(hook.task, &choice, &catalog, &runner.services)).await;
+            let mut slots = runner.slots.lock();
+            if let Ok(log) = log {
+                slots.report(Report::HookEnded(hook, log));
             }
-            runner.slots.lock().hooks -= 1;
+            (slots.hooks, slots.is_hungry) = (slots.hooks - 1, true);
+            drop(slots);
+            runner.services.mailbox.wake();
             runner.went_idle.notify_waiters();
         });
     }
@@ -205,9 +221,15 @@ impl Runner {
 
     fn finish(self: &Arc<Self>, end: Box<AttemptEnd>, bytes: usize) {
         let mut slots = self.slots.lock();
-        let running = slots.running.remove(&end.ticket);
+        let mut running = slots.running.remove(&end.ticket);
         slots.frozen -= usize::from(running.as_ref().is_some_and(|running| running.context.control().is_frozen()));
         let was_known = (slots.reports_since.is_some(), slots.is_hungry);
+        slots
+            .reports
+            .extend(running.as_mut().and_then(|running| running.unreported_start.take()).map(|(start, _)| start));
+        if slots.running.is_empty() {
+            slots.starts_since = None;
+        }
         slots.report(Report::Ended(end));
         slots.report_bytes += bytes;
         slots.is_hungry |= slots.queue.len() <= slots.low_mark || slots.report_bytes > Self::MOST_UNWRITTEN;
@@ -238,14 +260,35 @@ impl Slots {
         self.reports.push(report);
     }
 
+    /// Reports the starts that have waited this long.
+    fn report_starts(&mut self, waited: Duration) {
+        if self.starts_since.is_none() {
+            return;
+        }
+        let (now, mut left_since) = (Instant::now(), None::<Instant>);
+        for running in self.running.values_mut() {
+            let due = running.unreported_start.take_if(|(_, since)| now - *since >= waited);
+            self.reports.extend(due.map(|(start, _)| start));
+            left_since = left_since.into_iter().chain(running.unreported_start.as_ref().map(|(_, since)| *since)).min();
+        }
+        self.starts_since = left_since;
+        if !self.reports.is_empty() {
+            self.reports_since.get_or_insert(now);
+        }
+    }
+
     fn start(&mut self, Job { assignment, choice, catalog, priority, is_started }: Job) -> Launch {
         let ticket = assignment.ticket();
-        if !is_started {
-            self.report(Report::Started { ticket, at: Timestamp::now(), digest: choice.digest() });
-        }
+        let unreported_start = (!is_started).then(|| {
+            let now = Instant::now();
+            self.starts_since.get_or_insert(now);
+            (Report::Started { ticket, at: Timestamp::now(), digest: choice.digest() }, now)
+        });
         let context = Context::new(assignment, catalog.surroundings.clone());
-        self.running
-            .insert(ticket, Running { context: context.clone(), priority, is_guest: choice.release().is_some() });
+        self.running.insert(
+            ticket,
+            Running { context: context.clone(), priority, is_guest: choice.release().is_some(), unreported_start },
+        );
         Launch { choice, context, grace: catalog.sources.config.cancel_grace.0 }
     }
 
@@ -292,7 +335,9 @@ impl Slots {
             return false;
         }
         victim.context.control().set_frozen(true);
-        self.report(Report::Preemption(victim.context.id(), EventKind::Frozen));
+        let id = victim.context.id();
+        self.report_starts(Duration::ZERO);
+        self.report(Report::Preemption(id, EventKind::Frozen));
         self.frozen += 1;
         true
     }

@@ -194,4 +194,17 @@ mod tests {
         let identity: Identity = text.parse().unwrap();
         assert_eq!((identity.0, identity.to_string()), (Algorithm::Sm2, text.into()));
     }
+
+    proptest::proptest! {
+        // Unoptimised curve arithmetic is slow.
+        #![proptest_config(proptest::test_runner::Config { cases: 24, ..crate::testing::seeded() })]
+        #[test]
+        fn a_key_reads_back_as_printed_and_no_other_text_gives_it(bytes: [u8; 32], kind in 0..3usize, at in 8..56usize) {
+            let key = SecretKey::from_bytes(Algorithm::ALL[kind], &bytes).unwrap();
+            let mut did = key.identity().to_string();
+            assert_eq!(did.parse(), Ok(SecretKey::from_multikey(&key.to_multikey()).unwrap().identity()));
+            did.remove(at);
+            assert_ne!(did.parse(), Ok(key.identity()));
+        }
+    }
 }

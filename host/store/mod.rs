@@ -54,10 +54,10 @@ impl fmt::Display for Location {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::File(path) => path.display().fmt(f),
-            Self::Postgres(url) => {
-                let address = url.rsplit('@').next().and_then(|rest| rest.split('?').next()).unwrap_or_default();
-                write!(f, "PostgreSQL at {}", address.rsplit("://").next().unwrap_or_default())
-            }
+            Self::Postgres(url) => match postgres::address_in(url) {
+                Some(address) => write!(f, "PostgreSQL at {address}"),
+                None => f.write_str("PostgreSQL"),
+            },
         }
     }
 }

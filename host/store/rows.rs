@@ -69,12 +69,29 @@ pub fn blob_key(id: TaskId, key: BlobKey) -> [Value<'static>; 3] {
 }
 
 pub fn json_value(value: &impl serde::Serialize) -> Result<Value<'static>> {
-    let mut json = Vec::with_capacity(384);
-    serde_json::to_writer(&mut json, value).map_err(|error| failure(&error))?;
-    String::from_utf8(json).map(Into::into).map_err(|error| failure(&error))
+    serde_json::to_string(value).map(Into::into).map_err(|error| failure(&error))
 }
 
-pub fn push_task<'a>(values: &mut Vec<Value<'a>>, task: &'a TaskRecord) -> Result<()> {
+/// The rows of these tasks, one after the other. Their JSON is written into `buffer`, which spares an allocation each.
+pub fn task_rows<'a>(tasks: &[&'a TaskRecord], buffer: &'a mut Vec<u8>) -> Result<Vec<Value<'a>>> {
+    buffer.clear();
+    let mut spans = Vec::with_capacity(tasks.len());
+    for task in tasks {
+        let start = buffer.len();
+        serde_json::to_writer(&mut *buffer, &task.details).map_err(|error| failure(&error))?;
+        spans.push(start..buffer.len());
+    }
+    let (json, mut values) = (
+        str::from_utf8(buffer).map_err(|error| failure(&error))?,
+        Vec::with_capacity(tasks.len() * TASK_COLUMNS.len()),
+    );
+    for (task, span) in tasks.iter().zip(spans) {
+        push_task(&mut values, task, &json[span]);
+    }
+    Ok(values)
+}
+
+fn push_task<'a>(values: &mut Vec<Value<'a>>, task: &'a TaskRecord, details: &'a str) {
     values.extend([
         task.id.into(),
         task.task_type.as_str().into(),
@@ -96,8 +113,7 @@ pub fn push_task<'a>(values: &mut Vec<Value<'a>>, task: &'a TaskRecord) -> Resul
         task.details.reason.map(|reason| reason.to_string()).into(),
     ]);
     values.extend(task.actual_io.axes().map(Value::from));
-    values.extend([task.payload.as_deref().into(), task.result.as_deref().into(), json_value(&task.details)?]);
-    Ok(())
+    values.extend([task.payload.as_deref().into(), task.result.as_deref().into(), details.into()]);
 }
 
 pub fn read_state(row: &dyn Row, column: usize) -> Result<State> {

@@ -52,7 +52,8 @@ impl Sqlite {
             .map_err(|_| Error::setup("another server is using it; stop that one, or share a PostgreSQL database"))?;
         let synchronous = if durability == Durability::Full { "FULL" } else { "NORMAL" };
         connection.execute_batch(&format!(
-            "PRAGMA page_size = 8192; PRAGMA temp_store = MEMORY; PRAGMA journal_mode = WAL; PRAGMA synchronous = {synchronous}; PRAGMA fullfsync = ON; \
+            "PRAGMA page_size = 8192; PRAGMA temp_store = MEMORY; PRAGMA journal_mode = WAL; \
+             PRAGMA synchronous = {synchronous}; PRAGMA fullfsync = ON; \
              PRAGMA cache_size = -8192; PRAGMA wal_autocheckpoint = 2500; PRAGMA journal_size_limit = {LARGEST_WAL};"
         ))?;
         migrate(&mut connection)?;
@@ -83,10 +84,12 @@ impl Sqlite {
 
     fn run_for_each(&self, sql: &str, width: usize, values: &[Value]) -> Result<()> {
         let mut statement = self.connection.prepare_cached(sql)?;
-        values.chunks(width).try_for_each(|row| {
-            bind(&mut statement, row)?;
-            Ok(statement.raw_execute().map(drop)?)
-        })
+        let mut bound = [].as_slice();
+        for row in values.chunks(width) {
+            bind(&mut statement, row, std::mem::replace(&mut bound, row))?;
+            statement.raw_execute()?;
+        }
+        Ok(())
     }
 }
 
@@ -113,21 +116,22 @@ fn migrate(connection: &mut Connection) -> Result<()> {
     Ok(())
 }
 
-fn bind(statement: &mut Statement, values: &[Value]) -> Result<()> {
-    for (position, value) in (1usize..).zip(values) {
+/// Passes over the values that are `bound` from the statement's last run. In a batch, most are.
+fn bind(statement: &mut Statement, values: &[Value], bound: &[Value]) -> Result<()> {
+    for (index, value) in values.iter().enumerate().filter(|(index, value)| bound.get(*index) != Some(value)) {
         let value = match value {
             Value::Null => ValueRef::Null,
             Value::Int(number) => ValueRef::Integer(*number),
             Value::Text(text) => ValueRef::Text(text.as_bytes()),
             Value::Blob(bytes) => ValueRef::Blob(bytes),
         };
-        statement.raw_bind_parameter(position, value)?;
+        statement.raw_bind_parameter(index + 1, value)?;
     }
     Ok(())
 }
 
 fn read(statement: &mut Statement, parameters: &[Value], each: EachRow) -> Result<()> {
-    bind(statement, parameters)?;
+    bind(statement, parameters, &[])?;
     let mut rows = statement.raw_query();
     while let Some(row) = rows.next()? {
         each(row)?;

@@ -106,16 +106,10 @@ impl Store {
 
     fn save(&mut self, shelf: Shelf, tasks: &[&TaskRecord], rows: Rows) -> Result<()> {
         // SQLite is quickest with what fits in the processor's cache, and PostgreSQL with few round trips.
-        let (mut values, step) = (Vec::new(), if self.is_shared() { 2000 } else { 256 });
+        let (mut buffer, step) = (Vec::new(), if self.is_shared() { 2000 } else { 128 });
+        let tasks: Vec<_> = tasks.iter().copied().filter(|task| Shelf::of(task.state) == shelf).collect();
         for chunk in tasks.chunks(step) {
-            chunk
-                .iter()
-                .filter(|task| Shelf::of(task.state) == shelf)
-                .try_for_each(|task| push_task(&mut values, task))?;
-            if !values.is_empty() {
-                self.database.put(table_of(shelf), &values, rows)?;
-                values.clear();
-            }
+            self.database.put(table_of(shelf), &task_rows(chunk, &mut buffer)?, rows)?;
         }
         Ok(())
     }

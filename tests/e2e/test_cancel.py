@@ -66,3 +66,29 @@ def test_a_hook_that_hangs_or_panics_is_ended_and_harms_nothing(serve_probe, gat
         assert words in hook_log(server, task_id)
         server.wait(task_id, "cancelled")
     assert server.output("probe:noop") == b"null"
+
+
+def test_a_hook_that_a_crash_cuts_short_runs_again(serve_probe, gate):
+    server = serve_probe(config={"lease": "2s"})
+    hook_gate = gate.another("hook_gate")
+    task_ids = [gate.hold(server, payload={"hook_gate": hook_gate.path}) for _ in range(6)]
+    server.post("/v1/tasks/cancel", all=True)
+    server.kill()
+    hook_gate.open()
+    server.start()
+    for task_id in task_ids:
+        assert f"for task {task_id}" in hook_log(server, task_id)
+
+
+def test_a_hook_waits_for_its_plugin_unless_its_task_is_revived(serve_probe, data):
+    server = serve_probe()
+    waiting = {"payload": {"hook_path": "/data/hook"}}
+    revived, cancelled = (server.wait_for(server.submit("probe:suspend", **waiting), "suspended")["id"] for _ in "ab")
+    (server.plugin_dir / "probe.wasm").unlink()
+    wait_until(lambda: not server.plugin("probe"), "the plugin to go")
+    server.post("/v1/tasks/cancel", all=True)
+    server.act(revived, "retry")
+    server.install("probe", "probe")
+    assert f"for task {cancelled}" in hook_log(server, cancelled)
+    server.stop()
+    assert (data / "hook").read_text().splitlines() == [f"cancel hook of suspend for task {cancelled}"]

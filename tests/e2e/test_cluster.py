@@ -182,3 +182,10 @@ def test_a_lease_is_renewed_among_endless_loops(serve_probe):
     assert [outcomes(rival.task(task_id)) for task_id in ids] == [[None]] * 8
     assert busy.post("/v1/tasks/cancel", all=True) == {"count": 8}
     assert rival.wait_until_idle()["cancelled"] == 8
+
+
+def test_a_cancel_taken_by_a_node_without_the_plugin_runs_the_hook_on_one_that_has_it(serve, serve_probe):
+    worker, front = serve_probe(), serve()
+    task_id = front.wait_for(worker.submit("probe:suspend"), "suspended")["id"]
+    front.act(task_id, "cancel")
+    wait_until(lambda: b"cancel hook" in front.request("GET", f"/v1/tasks/{task_id}/logs", hook=True).body)

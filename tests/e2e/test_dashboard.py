@@ -95,6 +95,29 @@ def test_signing_in_and_out(page, guarded):
     expect(page.get_by_label("Token")).to_be_visible()
 
 
+def test_staying_signed_in_reaches_a_new_tab_until_signing_out(page, guarded):
+    visit(page, guarded)
+    page.get_by_label("Stay signed in").check()
+    sign_in(page, TOKENS["admin"])
+    expect(button(page, "Sign out")).to_be_visible()
+    other = page.context.new_page()
+    visit(other, guarded)
+    button(other, "Sign out").click()
+    assert TOKENS["admin"] not in json.dumps(page.context.storage_state())
+
+
+def test_a_second_visit_fetches_no_file_again(page, serve):
+    server = serve()
+    show(page, server, "")
+    show(page, server, "tasks")
+    files = page.evaluate(
+        "performance.getEntriesByType('resource').filter(({ name }) => name.endsWith('.js'))"
+        ".map(({ transferSize }) => transferSize)"
+    )
+    assert set(files) == {0}
+    assert page.locator(".brand img").evaluate("logo => logo.decode().then(() => logo.naturalWidth)") > 0
+
+
 def test_a_read_only_token_is_offered_no_action(page, guarded):
     task_id = guarded.submit("probe:noop", delay="1h", group="disk")
     guarded.put("/v1/schedules/nightly", {"cron": "0 2 * * *", "task": NOOP})

@@ -4,7 +4,7 @@ import json
 import re
 
 import pytest
-from harness import digest, tiny, wait_until
+from harness import digest, sandmill, tiny, wait_until
 from playwright.sync_api import expect
 from test_dashboard_support import answer, button, region, row, visit
 
@@ -150,3 +150,11 @@ def test_nodes_are_listed_as_they_join(page, serve):
     expect(row(page, "node1")).to_contain_text("this server")
     serve("echo", config={"concurrency": 3})
     expect(row(page, "node2")).to_contain_text("0 of 3")
+
+
+def test_a_plugin_shows_its_signer(page, serve, tmp_path):
+    identity = sandmill("keygen", cwd=tmp_path).stdout.strip()
+    (tmp_path / "job.wasm").write_bytes(tiny.plugin())
+    sandmill("plugin", "sign", "job.wasm", cwd=tmp_path)
+    visit(page, serve(plugins={"job": tmp_path / "job.wasm"}), "plugins/job")
+    expect(region(page, "Serving version")).to_contain_text(identity)

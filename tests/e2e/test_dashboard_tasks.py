@@ -3,6 +3,7 @@
 import json
 import re
 
+from harness.locations import ROOT
 from harness.probe import NOOP
 from playwright.sync_api import expect
 from test_dashboard_support import LATER, answer, button, expect_listed, expect_state, region, row, visit
@@ -189,3 +190,15 @@ def test_content_is_shown_exactly_and_downloads_whole(page, serve):
     with page.expect_download() as download:
         button(region(page, "Result"), "Download").click()
     assert download.value.path().read_bytes() == b"\xff\x00\xfe" * 1000
+
+
+def test_a_file_is_submitted_unchanged_and_an_image_is_previewed(page, serve):
+    server = serve("echo")
+    visit(page, server, "tasks")
+    button(page, "Submit a task").click()
+    page.get_by_text("More options").click()
+    page.get_by_label("Payload file").set_input_files(ROOT / "docs/dashboard.png")
+    answer(page, "Submit")
+    preview = region(page, "Result").get_by_role("img", name="A png image")
+    assert preview.evaluate("image => image.decode().then(() => image.naturalWidth)") > 100
+    assert server.result(1) == (ROOT / "docs/dashboard.png").read_bytes()

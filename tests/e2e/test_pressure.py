@@ -119,4 +119,17 @@ def test_a_task_without_an_estimate_takes_its_types_average(serve_probe, gate):
 
 
 def test_capacity_has_a_floor_when_none_is_configured(serve):
-    assert min(serve().get("/v1/stats")["io_capacity"].values()) >= 100_000_000
+    server = serve()
+    assert min(server.get("/v1/stats")["io_capacity"].values()) >= 100_000_000
+    server.patch("/v1/limits", {"io_budget": {"least_capacity": "1PB"}})
+    assert set(server.get("/v1/stats")["io_capacity"].values()) == {10**15}
+
+
+def test_the_budgets_share_and_window_can_be_changed(serve_probe, gate):
+    budget = {"share": 0.5, "window": "1s"}
+    server = serve_probe("echo", config={"io_capacity": {"net_rx": "10MB/s"}, "io_budget": budget})
+    gate.hold(server, expected_io={"net_rx": "4MB"})
+    too_much = server.submit("probe:noop", expected_io={"net_rx": "2MB"})
+    assert_held(server, too_much, "io_budget")
+    server.patch("/v1/limits", {"io_budget": {"share": 0.6}})
+    server.wait(too_much, "completed")

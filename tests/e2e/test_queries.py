@@ -127,3 +127,11 @@ def test_the_timeline_adds_up_to_what_happened(serve_probe):
         return [sum(sample[name] for sample in samples) for name in ("submitted", "completed", "failed")]
 
     wait_until(lambda: totals() == [9, 7, 2], lambda: f"the timeline to add up, not to {totals()}")
+
+
+def test_the_snapshot_lists_as_many_running_tasks_as_are_asked_for(serve_probe, gate):
+    server = serve_probe()
+    running = [gate.hold(server) for _ in range(3)]
+    for query, expected in [({}, running), ({"running": 2}, running[:2]), ({"running": 0}, [])]:
+        stats = server.get("/v1/stats", **query)
+        assert ([task["id"] for task in stats["running"]], stats["counts"]["running"]) == (expected, 3)

@@ -116,3 +116,17 @@ def test_a_bad_schedule_is_refused_with_its_fault_named(serve_probe):
         assert error.status in (400, 422)
         assert words in error.message
     assert server.get("/v1/schedules") == {"schedules": []}
+
+
+def test_missed_runs_are_capped_as_configured(serve_probe):
+    server = serve_probe(config={"limits": {"missed_runs": 2}})
+    server.post("/v1/pause", {})
+    server.put("/v1/schedules/often", {"every": "100ms", "missed": "all", "overlap": True, "task": NOOP})
+    server.kill()
+    back_at = time.time() + 1
+    wait_until(lambda: time.time() > back_at, "runs to be missed")
+    server.start()
+    submitted = wait_until(
+        lambda: [t["created_at"] for t in runs(server, "often") if seconds(t["created_at"]) > back_at]
+    )
+    assert submitted.count(min(submitted)) == 2

@@ -4,16 +4,13 @@ from collections.abc import Callable, Iterator
 
 from ..figures import Figure
 from ..session import Session
-from . import dashboard, languages, postgres, response, sandbox, scale, soak, throughput, workflows
+from . import cluster, dashboard, languages, response, sandbox, scale, soak, throughput, workflows
 
 CASES: dict[str, Callable[[Session], Iterator[Figure]]] = {
-    "rates": throughput.rates,
-    "taskmill": throughput.taskmill,
     "peers": throughput.all_peers,
-    "postgres": postgres.postgres,
-    "cluster": postgres.cluster,
     "groups": throughput.groups,
-    "many-groups": throughput.many_groups,
+    "costs": throughput.costs,
+    "cluster": cluster.cluster,
     "latency": response.latency,
     "idle": response.idle,
     "blocked": response.blocked,

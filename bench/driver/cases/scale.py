@@ -6,7 +6,7 @@ from pathlib import Path
 
 from .. import builds, loads
 from ..client import batches
-from ..figures import Figure, median
+from ..figures import Figure, Side, in_turns, median
 from ..processes import wait_for
 from ..server import SQLITE_DURABILITY, Server, reusing, serve
 from ..session import Session
@@ -47,9 +47,6 @@ def scale(session: Session) -> Iterator[Figure]:
             server.pause()
             return _turn_over(server, range(step))
 
-    rates = (when_empty() for _ in session.rounds)
-    yield (small := median(f"Rate with {step:,} tasks in all", rates, "tasks/s", durability=SQLITE_DURABILITY))
-
     full = f"{million:,} pending and as many finished"
     with session.folder() as folder:
         with serve(session, plugins, reusing("echo"), folder=folder) as server:
@@ -58,8 +55,12 @@ def scale(session: Session) -> Iterator[Figure]:
             server.pause()
             server.submit_batches(loads.filling(range(million), loads.echo))
             arrivals = (range(million + step * n, million + step * (n + 1)) for n in session.rounds)
-            rates = (_turn_over(server, numbers) for numbers in arrivals)
-            yield (large := median(f"Rate with {full}", rates, "tasks/s", durability=SQLITE_DURABILITY))
+            small, large = in_turns(
+                session.rounds,
+                Side(f"Rate with {step:,} tasks in all", SQLITE_DURABILITY, when_empty),
+                Side(f"Rate with {full}", SQLITE_DURABILITY, lambda: _turn_over(server, next(arrivals))),
+            )
+            yield from (small, large)
             yield Figure(
                 "Share of the rate that is kept", large.value / small.value * 100, "%", target=("at least", 70)
             )

@@ -27,9 +27,7 @@ impl From<&Placement> for Hold {
 
 impl Hold {
     pub(super) fn scopes(&self) -> impl Iterator<Item = Scope> + use<> {
-        let Self { task_type, group, .. } = self;
-        let always = [Scope::Plugin(names::plugin_of(task_type).into()), Scope::Type(task_type.clone())];
-        always.into_iter().chain(group.clone().map(Scope::Group))
+        Scope::of(&self.task_type, self.group.as_ref())
     }
 }
 
@@ -155,8 +153,7 @@ impl Gates {
         }
         let capacity = self.rules.io_capacity(&self.conditions).axes();
         for (axis, wanted) in io.axes().into_iter().enumerate() {
-            // 80% of the capacity over two seconds.
-            let budget = u128::from(capacity[axis]) * 8 / 5;
+            let budget = self.rules.limits.io_budget.of(capacity[axis]);
             if wanted > 0 && self.io[axis] > 0 && self.io[axis] + u128::from(wanted) > budget {
                 return Err(Refusal::IoBudget(IoBytes::AXES[axis]));
             }

@@ -78,6 +78,7 @@ enum Bench {
 pub struct Pick {
     pub id: TaskId,
     pub hold: Hold,
+    pub is_rate_limited: bool,
     due_ms: i64,
     own_priority: Priority,
     declared_io: IoBytes,
@@ -137,8 +138,10 @@ impl Queue {
         while let Some(&(_, lane)) = self.sleepers.first().filter(|(due, _)| *due <= now.as_millis()) {
             self.reseat(lane);
         }
-        while self.token_times.first().is_some_and(|(time, _)| *time <= now) {
-            self.token_times.pop_first().into_iter().for_each(|(_, scope)| self.call(Bench::Token(scope)));
+        while self.token_times.first().is_some_and(|(time, _)| *time <= now)
+            && let Some((_, scope)) = self.token_times.pop_first()
+        {
+            self.call(Bench::Token(scope));
         }
         if self.next_aging().is_some_and(|time| time <= now) {
             self.reseat_all();
@@ -198,15 +201,22 @@ impl Queue {
             let hold = Hold { task_type: key.task_type.clone(), group: key.group.clone(), priority: rank.priority, io };
             match self.gates.check(&hold, book, self.now) {
                 Ok(true) if !has_room(rank.priority, true) => return None,
-                Ok(rate_limited) => {
-                    if rate_limited {
+                Ok(is_rate_limited) => {
+                    if is_rate_limited {
                         self.gates.take_tokens(&hold, book, self.now);
                     }
                     self.estimates.remove(&rank.id);
                     self.lanes[rank.lane].as_mut()?.tasks.pop_first();
                     self.reseat(rank.lane);
                     self.hold(&hold);
-                    return Some(Pick { id: rank.id, hold, due_ms: rank.due_ms, own_priority, declared_io });
+                    return Some(Pick {
+                        id: rank.id,
+                        hold,
+                        is_rate_limited,
+                        due_ms: rank.due_ms,
+                        own_priority,
+                        declared_io,
+                    });
                 }
                 Err(refusal) => self.bench(rank, refusal, io),
             }
@@ -215,8 +225,8 @@ impl Queue {
 
     pub fn put_back(&mut self, pick: Pick) {
         self.release(&pick.hold);
-        let Pick { id, hold: Hold { task_type, group, .. }, due_ms, own_priority: priority, declared_io: expected_io } =
-            pick;
+        let Pick { id, hold, due_ms, own_priority: priority, declared_io: expected_io, .. } = pick;
+        let Hold { task_type, group, .. } = hold;
         self.insert(&Placement { id, task_type, group, priority, due_ms, expected_io, ..Placement::default() });
     }
 

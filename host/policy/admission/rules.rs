@@ -25,8 +25,6 @@ pub struct Rules {
 }
 
 impl Rules {
-    const LEAST_IO_CAPACITY: u64 = 100_000_000;
-
     pub fn new<'a>(
         limits: Limits,
         pauses: impl Iterator<Item = &'a Pause>,
@@ -54,8 +52,8 @@ impl Rules {
     }
 
     pub fn io_capacity(&self, conditions: &Conditions) -> IoBytes {
-        let choose =
-            |configured, peak: u64| if configured > 0 { configured } else { peak.max(Self::LEAST_IO_CAPACITY) };
+        let least = self.limits.io_budget.least_capacity;
+        let choose = |configured, peak: u64| if configured > 0 { configured } else { peak.max(least) };
         self.limits.io_capacity.zip(conditions.peak_io, choose)
     }
 
@@ -70,7 +68,9 @@ impl Rules {
     }
 
     pub fn interrupts(&self, task_type: &Name, group: Option<&Name>) -> bool {
-        Scope::of(task_type, group).any(|scope| self.pauses.get(&scope).is_some_and(|pause| pause.interrupt))
+        Scope::of(task_type, group)
+            .chain([Scope::Everything])
+            .any(|scope| self.pauses.get(&scope).is_some_and(|pause| pause.interrupt))
     }
 }
 

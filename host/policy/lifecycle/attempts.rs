@@ -69,18 +69,39 @@ impl Ledger<'_> {
     }
 
     pub fn start(&mut self, ticket: Ticket, at: Timestamp, node: Name, digest: Option<Name>) -> Result<()> {
-        if self.current(ticket)?.is_none_or(|task| task.state != State::Pending) {
-            return Ok(());
+        let (id, attempt) = (ticket.id, Attempt { node, digest, started_at: at, ..Attempt::default() });
+        match self.current(ticket)?.map(|task| task.state) {
+            Some(State::Pending) => {}
+            Some(_) => return Ok(()),
+            None => return self.start_after_end(ticket, attempt),
         }
-        let (earlier, waited) = self.update(ticket.id, |task| {
-            let (number, stage) = (task.attempt_count().saturating_add(1), task.details.stage);
-            let attempt = Attempt { number, stage, node, digest, started_at: at, ..Attempt::default() };
+        let (earlier, waited) = self.update(id, |task| {
             (task.state, task.details.progress) = (State::Running, None);
-            (task.details.last_attempt.replace(AttemptRecord(attempt).into()), at.since(task.due_at))
+            (open_attempt(task, attempt), at.since(task.due_at))
         })?;
-        self.attachments.earlier_attempts.extend(earlier.map(|attempt| (ticket.id, *attempt)));
+        self.attachments.earlier_attempts.extend(earlier.map(|attempt| (id, attempt)));
         self.effects.waits.push(waited);
-        self.emit(EventKind::Started, ticket.id, None);
+        self.emit(EventKind::Started, id, None);
+        Ok(())
+    }
+
+    /// A task can be cancelled while the news of its start is on the way. Its guest has run all the same.
+    fn start_after_end(&mut self, ticket: Ticket, attempt: Attempt) -> Result<()> {
+        let (id, now, node) = (ticket.id, self.now, Some(self.world.index.node));
+        let is_news = |task: &&TaskRecord| task.attempt().is_none_or(|last| last.started_at < attempt.started_at);
+        let ended_the_claim = |task: &&TaskRecord| task.details.revision == ticket.revision.wrapping_add(1);
+        let Some(task) = self.find(id)?.filter(|task| task.state.was_stopped()).filter(ended_the_claim).filter(is_news)
+        else {
+            return Ok(());
+        };
+        let task_type = task.task_type.clone();
+        self.hooks.insert(id, Hook { task: id, task_type, node });
+        let earlier = self.update(id, |task| {
+            let earlier = open_attempt(task, attempt);
+            close_attempt(task, AttemptOutcome::Cancelled, None, now);
+            earlier
+        })?;
+        self.attachments.earlier_attempts.extend(earlier.map(|attempt| (id, attempt)));
         Ok(())
     }
 
@@ -103,7 +124,9 @@ impl Ledger<'_> {
             attempt.log_size = usage.log.as_ref()?.len() as u64;
             Some(attempt.number)
         })?;
-        number.into_iter().for_each(|number| self.set_blob(id, BlobKey::Log(number), usage.log.clone()));
+        if let Some(number) = number {
+            self.set_blob(id, BlobKey::Log(number), usage.log.clone());
+        }
         Ok(())
     }
 
@@ -169,21 +192,13 @@ impl Ledger<'_> {
         let Some((io, reported_io)) = task.attempt().filter(is_ours).map(|last| (last.io, last.reported_io)) else {
             return Ok(());
         };
-        let hook = task.state.is_final().then(|| (id, task.task_type.clone()));
-        self.effects.hooks.extend(hook);
+
         self.record_usage(id, &end.usage)?;
         self.update(id, |task| {
             task.actual_io = task.actual_io.plus(end.usage.io.zip(io, u64::saturating_sub));
             let more = end.usage.reported_io.zip(reported_io, u64::saturating_sub);
             task.details.reported_io = task.details.reported_io.plus(more);
         })
-    }
-
-    pub fn record_hook(&mut self, id: TaskId, log: Bytes) -> Result<()> {
-        if self.find(id)?.is_some() {
-            self.set_blob(id, BlobKey::HookLog, Some(log));
-        }
-        Ok(())
     }
 
     fn check_descendants(&mut self, id: TaskId, spawned: &Spawned) -> Result<Option<TaskError>> {

@@ -47,8 +47,9 @@ impl Ledger<'_> {
     }
 
     pub fn retry(&mut self, id: TaskId) -> Result<()> {
-        let allows = |state| matches!(state, State::Failed | State::Cancelled | State::Expired);
-        let task = self.require_state(id, allows, "only a failed, cancelled or expired task can be retried")?;
+        let task =
+            self.require_state(id, State::can_be_retried, "only a failed, cancelled or expired task can be retried")?;
+        let task_type = task.task_type.clone();
         let (key_hash, parent, dependencies) = (task.key_hash, task.parent, dependencies_of(task));
         if let Some(holder) = key_hash.map(|hash| self.key_holder(&hash)).transpose()?.flatten() {
             return Err(Error::conflict(format!(
@@ -63,6 +64,7 @@ impl Ledger<'_> {
         }
         let (now, open) = (self.now, self.count_open(&dependencies)?);
         self.link(id, &dependencies)?;
+        self.drop_hook(&task_type, id);
         self.update(id, |task| {
             let details = &mut task.details;
             (details.spent_attempts, details.interruptions, details.open_dependencies) = (0, 0, open);

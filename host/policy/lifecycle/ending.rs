@@ -14,10 +14,13 @@ impl Ledger<'_> {
         error: Option<String>,
     ) -> Result<()> {
         let now = self.now;
-        let was_stopped = matches!(state, State::Cancelled | State::Superseded);
+
         let (hook, has_relatives) = self.update(id, |task| {
-            // The hook of a running task waits until its guest has ended.
-            let needs_hook = was_stopped && task.state != State::Running && task.attempt().is_some();
+            let hook = (state.was_stopped() && task.attempt().is_some()).then(|| Hook {
+                task: id,
+                task_type: task.task_type.clone(),
+                node: task.node.filter(|_| task.state == State::Running),
+            });
             close_attempt(task, AttemptOutcome::Cancelled, None, now);
             end_claim(task);
             (task.state, task.finished_at) = (state, Some(now));
@@ -28,9 +31,9 @@ impl Ledger<'_> {
                 (progress.fraction, progress.seconds_left) = (Some(1.0), None);
             }
             let depends = details.has_dependents || !details.depends_on.is_empty() || details.follows.is_some();
-            (needs_hook.then(|| task.task_type.clone()), depends || details.wait.is_some() || task.parent.is_some())
+            (hook, depends || details.wait.is_some() || task.parent.is_some())
         })?;
-        self.effects.hooks.extend(hook.map(|task_type| (id, task_type)));
+        self.hooks.extend(hook.map(|hook| (id, hook)));
         if has_relatives {
             self.ended.push_back(id);
         }
@@ -120,7 +123,9 @@ impl Ledger<'_> {
             }
             AfterChildren::NextStage => {
                 let old_state = self.update(id, |task| task.details.state_stage.replace(task.details.stage + 1))?;
-                old_state.into_iter().for_each(|stage| self.set_blob(id, BlobKey::State(stage), None));
+                if let Some(stage) = old_state {
+                    self.set_blob(id, BlobKey::State(stage), None);
+                }
                 self.next_stage(id, None)
             }
             AfterChildren::Suspend => {
@@ -192,8 +197,5 @@ impl Ledger<'_> {
 }
 
 pub(super) fn ended_as(state: State) -> String {
-    match state {
-        State::Cancelled | State::Superseded => format!("was {state}"),
-        _ => format!("has {state}"),
-    }
+    if state.was_stopped() { format!("was {state}") } else { format!("has {state}") }
 }

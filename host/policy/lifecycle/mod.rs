@@ -4,6 +4,7 @@ mod attempts;
 mod control;
 mod ending;
 mod gates;
+mod hooks;
 mod retention;
 mod schedules;
 mod submit;
@@ -27,6 +28,12 @@ fn end_claim(task: &mut TaskRecord) {
     if task.node.take().is_some() {
         task.details.revision = task.details.revision.wrapping_add(1);
     }
+}
+
+/// Numbers the attempt, and returns the one before it.
+fn open_attempt(task: &mut TaskRecord, attempt: Attempt) -> Option<AttemptRecord> {
+    let attempt = Attempt { number: task.attempt_count().saturating_add(1), stage: task.details.stage, ..attempt };
+    task.details.last_attempt.replace(AttemptRecord(attempt).into()).map(|earlier| *earlier)
 }
 
 fn close_attempt(task: &mut TaskRecord, outcome: AttemptOutcome, error: Option<String>, at: Timestamp) {

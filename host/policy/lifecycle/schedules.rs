@@ -91,7 +91,8 @@ impl Ledger<'_> {
         for mut schedule in self.world.book.schedules.values().filter(is_due).cloned().collect::<Vec<_>>() {
             let fired = Cadence::of(&schedule.spec).and_then(|cadence| {
                 let first = schedule.next_run.unwrap_or(self.now);
-                let (runs, next_run) = cadence.catch_up(first, self.now, up_since, schedule.spec.missed);
+                let (runs, next_run) =
+                    cadence.catch_up(first, self.now, up_since, schedule.spec.missed, self.limits.missed_runs);
                 schedule.next_run = next_run;
                 self.submit_runs(&mut schedule, runs, intake)
             });

@@ -26,10 +26,21 @@ pub struct Setup {
     pub config: Arc<Config>,
     pub intake: Arc<Intake>,
     pub served: BTreeMap<Name, ExecutorInfo>,
-    pub dispatching: bool,
+    /// Those of `served` that have a cancel hook.
+    pub hooked: Set<Name>,
+    /// Nothing starts.
+    pub is_held: bool,
+    /// Only cancel hooks start.
+    pub is_draining: bool,
 }
 
-/// News of a claim, in the order in which it happened.
+impl Setup {
+    fn has_no_hook(&self, task_type: &Name) -> bool {
+        self.served.contains_key(task_type) && !self.hooked.contains(task_type)
+    }
+}
+
+/// News of a claim or a hook, in the order in which it happened.
 pub enum Report {
     /// It was given back before it started.
     Recalled(Ticket),
@@ -41,6 +52,8 @@ pub enum Report {
     Usage(Ticket, Box<Usage>),
     Preemption(TaskId, EventKind),
     Ended(Box<AttemptEnd>),
+    /// With the hook's log.
+    HookEnded(Hook, Option<bytes::Bytes>),
 }
 
 /// A caller's change.
@@ -74,6 +87,7 @@ pub trait Dispatch {
 pub struct Outputs {
     pub effects: Effects,
     pub stops: Vec<(Ticket, Stop)>,
+    pub hooks: Vec<Hook>,
     /// Whether changes may have gone by without their events.
     pub reloaded: bool,
     /// Whether claims that have not started were made under rules that no longer hold.
@@ -99,6 +113,7 @@ pub struct Core {
 /// What a round keeps beside the [`World`], and keeps through a reload.
 struct Duties {
     claims: Claims,
+    running_hooks: Set<TaskId>,
     membership: Membership,
     applied: Option<Arc<Setup>>,
     up_since: Timestamp,
@@ -110,8 +125,8 @@ struct Duties {
 impl Core {
     pub fn new(store: Store, node_name: Name, lease: Duration, seed: u64) -> Self {
         let membership = Membership::new(node_name, store.is_shared().then_some(lease));
-        let (claims, up_since, prune_at) = Default::default();
-        let duties = Duties { claims, membership, applied: None, up_since, prune_at, can_prune: true };
+        let (claims, running_hooks, up_since, prune_at) = Default::default();
+        let duties = Duties { claims, running_hooks, membership, applied: None, up_since, prune_at, can_prune: true };
         Self {
             store,
             world: World::new(seed),
@@ -127,6 +142,7 @@ impl Core {
     pub fn round(&mut self, inputs: Inputs, dispatch: &mut dyn Dispatch) -> Result<Outputs> {
         let outputs = self.transact(inputs, dispatch).inspect_err(|_| self.abandon())?;
         self.duties.claims.conclude(true);
+        self.duties.running_hooks.extend(outputs.hooks.iter().map(|hook| hook.task));
         self.node = Some(self.world.index.node);
         Ok(outputs)
     }

@@ -4,6 +4,9 @@ use super::*;
 use crate::policy::admission::Rules;
 
 impl Duties {
+    /// The read-ahead at which thousands of short tasks end each second.
+    const DEFER_STARTS_FROM: usize = 128;
+
     /// `stored_claims` is given after a reload. Returns the new claims that other nodes have yet to be shown.
     pub(super) fn work(
         &mut self,
@@ -23,12 +26,14 @@ impl Duties {
         if ledger.world.index.queue.conditions() != inputs.conditions {
             ledger.world.index.queue.set_conditions(inputs.conditions.clone());
         }
+        ledger.effects.events.reserve(inputs.reports.len());
         ledger.effects.events.extend_from_slice(inputs.events);
         inputs.reports.iter().try_for_each(|report| self.hear(ledger, report))?;
         inputs.requests.iter_mut().try_for_each(|request| request.apply(ledger))?;
         if inputs.is_last {
             self.claims.iter().try_for_each(|(ticket, _)| ledger.recover(ticket.id, ledger.world.index.node))?;
             self.membership.leave(ledger);
+            ledger.store_hooks(|task_type| setup.has_no_hook(task_type));
             return Ok(Vec::new());
         }
 
@@ -40,6 +45,7 @@ impl Duties {
         if outputs.rules_changed || ledger.world.book.pauses.is_changed() || ledger.world.book.limits.is_changed() {
             self.apply_rules(ledger, setup, outputs);
         }
+        outputs.hooks = self.start_hooks(ledger, setup)?;
         let index = &mut ledger.world.index;
         for (ids, why) in [(&mut index.revoked, Stop::Revoked), (&mut index.interrupted, Stop::Paused)] {
             outputs.stops.extend(ids.drain(..).flat_map(|id| self.claims.of_task(id)).map(|ticket| (ticket, why)));
@@ -83,7 +89,7 @@ impl Duties {
             patched.unwrap_or(configured),
             book.pauses.values(),
             setup.served.keys().cloned().collect(),
-            setup.dispatching,
+            !setup.is_held && !setup.is_draining,
         );
         let interrupted = self.claims.iter().filter(|(_, hold)| rules.interrupts(&hold.task_type, hold.group.as_ref()));
         outputs.stops.extend(interrupted.map(|(ticket, _)| (ticket, Stop::Paused)));
@@ -113,7 +119,8 @@ impl Duties {
         ledger.world.index.revoked.retain(|id| !held.contains(id));
         for (id, node) in stored_claims {
             let is_alive = is_shared && ledger.world.book.leases.get(&node.to_string()).is_some();
-            if if node == own { !held.contains(&id) } else { !is_alive } {
+            let is_abandoned = if node == own { !held.contains(&id) } else { !is_alive };
+            if is_abandoned {
                 ledger.recover(id, node)?;
             }
         }
@@ -140,7 +147,34 @@ impl Duties {
                 self.claims.release(end.ticket, &mut ledger.world.index.queue);
                 ledger.end_attempt(end)
             }
+            Report::HookEnded(hook, log) => {
+                self.running_hooks.remove(&hook.task);
+                ledger.end_hook(hook, log.clone())
+            }
         }
+    }
+
+    /// The hook of a task that was running waits until its guest has ended.
+    fn start_hooks(&self, ledger: &mut Ledger, setup: &Setup) -> Result<Vec<Hook>> {
+        const AT_ONCE: usize = 4;
+        ledger.store_hooks(|task_type| setup.has_no_hook(task_type));
+        let mut started = Vec::new();
+        if setup.is_held || ledger.world.book.hooks.is_empty() {
+            return Ok(started);
+        }
+        let is_busy = |id| self.running_hooks.contains(&id) || self.claims.of_task(id).next().is_some();
+        for task_type in setup.served.keys() {
+            if setup.hooked.contains(task_type) {
+                let room = AT_ONCE.saturating_sub(self.running_hooks.len() + started.len());
+                started.extend(ledger.take_hooks(task_type, room, is_busy));
+                continue;
+            }
+            // The node that stored these did not know the type.
+            for hook in ledger.take_hooks(task_type, usize::MAX, is_busy) {
+                ledger.end_hook(&hook, None)?;
+            }
+        }
+        Ok(started)
     }
 
     fn prune(&mut self, ledger: &mut Ledger, retention: Retention) -> Result<()> {
@@ -163,19 +197,21 @@ impl Duties {
         while let Some(pick) =
             index.queue.pick(book, |priority, is_rate_limited| room.admits(priority, is_rate_limited))
         {
-            picks.push((room.take(pick.hold.priority), pick));
+            // While tasks are short, a start is stored with the outcome that soon follows, which saves a write.
+            let has_slot = room.take(pick.hold.priority);
+            picks.push((has_slot && (read_ahead < Self::DEFER_STARTS_FROM || pick.is_rate_limited), pick));
         }
         ledger.lock(picks.iter().map(|(_, pick)| pick.id))?;
         let mut unstarted = Vec::new();
-        for (has_slot, pick) in picks {
+        for (starts_now, pick) in picks {
             let Some(task) = ledger.cached(pick.id) else {
                 ledger.world.index.queue.put_back(pick);
                 continue;
             };
-            let (ticket, digest) = (task.ticket(), dispatch.prepare(task, pick.hold.priority, has_slot));
-            self.claims.add(ticket, pick.hold, has_slot);
+            let (ticket, digest) = (task.ticket(), dispatch.prepare(task, pick.hold.priority, starts_now));
+            self.claims.add(ticket, pick.hold, starts_now);
             ledger.claim(ticket.id)?;
-            match has_slot {
+            match starts_now {
                 true => ledger.start(ticket, ledger.now, self.membership.name.clone(), digest)?,
                 false => unstarted.push(ticket.id),
             }

@@ -33,11 +33,11 @@ impl Core {
             let attempts = history.successes + history.failures;
             let mut counts = Counts::default();
             history.finished.iter().for_each(|(state, count)| counts.add(*state, *count));
-            let (failure_rate, average_seconds) =
-                (history.failures as f64 / attempts.max(1) as f64, history.average_seconds);
+            let TypeHistory { failures, average_seconds, average_io, .. } = *history;
+            let failure_rate = failures as f64 / attempts.max(1) as f64;
             types.insert(
                 name.to_string(),
-                TypeStats { counts, attempts, failure_rate, average_seconds, average_io: history.average_io },
+                TypeStats { counts, attempts, failures, failure_rate, average_seconds, average_io },
             );
         }
         for ((name, state), count) in &self.census().by_type {

@@ -22,6 +22,13 @@ pub struct Session {
     runtime: Option<Runtime>,
 }
 
+/// The host, port and database. `None` if a stray `@` or `?` leaves it unclear where a password ends.
+pub fn address_in(url: &str) -> Option<&str> {
+    let (_, rest) = url.split_once("://")?;
+    let (base, query) = rest.split_once('?').unwrap_or((rest, ""));
+    base.rsplit('@').next().filter(|_| !query.contains('@'))
+}
+
 impl Connector {
     /// TLS is used when the URL has `sslmode=require`, `verify-ca` or `verify-full`, or `sslrootcert`.
     /// The server's certificate and name are then always verified.
@@ -84,6 +91,32 @@ impl Session {
 impl Drop for Session {
     /// Dropping a runtime in the usual way panics on an async thread.
     fn drop(&mut self) {
-        self.runtime.take().into_iter().for_each(Runtime::shutdown_background);
+        if let Some(runtime) = self.runtime.take() {
+            runtime.shutdown_background();
+        }
+    }
+}
+
+#[cfg(test)]
+proptest::proptest! {
+    #![proptest_config(crate::testing::seeded())]
+    #[test]
+    fn a_password_is_never_shown(before in "[@?/:&]{0,2}", after in "[@?/:&]{0,2}") {
+        let password = format!("se{before}cr{after}et");
+        for url in [format!("postgres://u:{password}@db:1/t"), format!("postgres://u@db:1/t?password={password}")] {
+            assert!(matches!(address_in(&url), None | Some("db:1/t")), "{url}");
+        }
+        assert_eq!(address_in("postgres://u:secret@db:1/t?sslmode=require"), Some("db:1/t"));
+    }
+
+    #[test]
+    fn tls_is_required_wherever_the_url_asks_for_it(
+        before in "(connect_timeout=3&|&|sslrootcert=a%20b&){0,2}",
+        mode in "require|verify-ca|verify-full",
+        after in "(&application_name=x|&){0,2}",
+    ) {
+        let connector = Connector::new(&format!("postgres://u@db/t?{before}sslmode={mode}{after}")).unwrap();
+        assert_eq!(connector.config.get_ssl_mode(), SslMode::Require);
+        assert_eq!(connector.extra_ca, before.contains("sslrootcert").then(|| "a b".into()));
     }
 }

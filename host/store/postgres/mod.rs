@@ -6,6 +6,7 @@ mod values;
 
 use std::pin::pin;
 
+pub use connect::address_in;
 use connect::{Connector, Session};
 use futures_util::TryStreamExt;
 pub use listener::Listener;

@@ -68,7 +68,7 @@ export async function refresh() {
   if (!page) return;
   const startedAt = performance.now();
   restUntil = Infinity;
-  const outcome = await Promise.all([page.load(), get("stats")]).then(
+  const outcome = await Promise.all([page.load(), get(`stats?running=${page.runningTasks ?? 0}`)]).then(
     ([view, stats]) => ({ shown: { page, content: () => view(stats) }, error: null }),
     (error) => ({ shown: live.shown?.page === page ? live.shown : null, error }),
   );

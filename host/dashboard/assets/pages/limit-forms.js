@@ -90,7 +90,7 @@ export function askForGeneral(limits) {
 }
 
 /** @param {Api.Limits} limits */
-export function askForIo({ io_capacity: capacity, learn_io }) {
+export function askForIo({ io_capacity: capacity, io_budget: budget, learn_io }) {
   const input = { placeholder: "highest rate seen", hint: "Per second, such as 200MB." };
   askForSettings("IO budget", [
     ...IO_AXES.map(([axis, label]) => ({
@@ -99,6 +99,13 @@ export function askForIo({ io_capacity: capacity, learn_io }) {
       value: capacity[axis] ? String(capacity[axis]) : undefined,
       input,
     })),
+    {
+      path: ["io_budget", "share"],
+      label: "Share of the capacity",
+      value: budget.share,
+      input: { type: "number", min: 0, max: 1, step: "any" },
+    },
+    { path: ["io_budget", "window"], label: "Over", value: budget.window },
     { path: ["learn_io"], label: "A task with no estimate takes its type's average", value: learn_io },
   ]);
 }

@@ -84,7 +84,11 @@ function ioCard({ io_capacity: capacity, limits }) {
   return card(
     "IO budget",
     editButton(() => askForIo(limits)),
-    facts([...axes, ["Learn estimates", limits.learn_io ? "on" : "off"]]),
+    facts([
+      ...axes,
+      ["Budget", `${percent(limits.io_budget.share)} of ${limits.io_budget.window}`],
+      ["Learn estimates", limits.learn_io ? "on" : "off"],
+    ]),
   );
 }
 

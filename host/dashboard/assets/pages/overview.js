@@ -34,6 +34,7 @@ export function overviewPage(query) {
   };
   return {
     title: "Overview",
+    runningTasks: ROWS,
     async load() {
       /** @type {[Point[][], Api.TaskList, {plugins: Api.Plugin[]}]} */
       const [[points, lastMinute], held, { plugins }] = await Promise.all([
@@ -147,13 +148,12 @@ function strainCharts(points) {
 /** @param {Api.Stats} stats */
 function runningCard({ running, counts }) {
   const { brief, situation, time } = TASK_COLUMNS;
-  const longest = running.toSorted((a, b) => (a.started_at ?? "").localeCompare(b.started_at ?? "") || a.id - b.id);
   if (!running.length) return card("Running now", null, h("p.note", "Nothing is running."));
   const all = link(href("tasks", { state: "running" }), `See ${plural(counts.running, "task")}`);
   return card(
     "Running now",
     all,
-    table(longest.slice(0, ROWS), ({ id }) => id, [brief, situation, time]),
+    table(running, ({ id }) => id, [brief, situation, time]),
   );
 }
 

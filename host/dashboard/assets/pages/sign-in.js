@@ -1,5 +1,6 @@
 import { setToken } from "../core/api.js";
 import { h, submitted } from "../core/dom.js";
+import { logo } from "../parts/basics.js";
 import { field, filled } from "../parts/dialog.js";
 
 /** @param {() => void} enter Tries the stored token. @param {string} [refusal] */
@@ -12,7 +13,7 @@ export function signInForm(enter, refusal) {
   const form = h(
     "form.card",
     { onsubmit },
-    h("h1.brand", h("img", { src: "assets/logo.svg", alt: "" }), "Sign in to Sandmill"),
+    h("h1.brand", logo(), "Sign in to Sandmill"),
     field("Token", "token", {
       type: "password",
       required: true,

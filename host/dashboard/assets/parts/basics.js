@@ -105,3 +105,5 @@ export function table(rows, key, wanted) {
   const body = rows.map((row) => h("tr", { key: key(row) }, cells(row)));
   return h("div.table", h("table", h("thead", h("tr", headers)), h("tbody", body)));
 }
+
+export const logo = () => h("img", { src: new URL("../logo.svg", import.meta.url).href, alt: "" });

@@ -4,7 +4,7 @@ import { isAdmin, token } from "../core/api.js";
 import { h, submitted } from "../core/dom.js";
 import { live, redraw, toggleHold } from "../core/live.js";
 import { currentRoute, go, href } from "../core/route.js";
-import { badge, button } from "./basics.js";
+import { badge, button, logo } from "./basics.js";
 
 const THEME = "sandmill.theme";
 const SECTIONS = [
@@ -75,7 +75,7 @@ export function topBar(signOut) {
   const account = token() && [badge("plain", isAdmin() ? "admin" : "read-only"), button("Sign out", signOut, "quiet")];
   return h(
     "header.top",
-    h("a.brand", { href: href("") }, h("img", { src: "assets/logo.svg", alt: "" }), "Sandmill"),
+    h("a.brand", { href: href("") }, logo(), "Sandmill"),
     h("nav", { "aria-label": "Pages" }, links),
     h("div.actions", jumpForm(), liveButton(), themeButton(), account),
   );

@@ -93,7 +93,15 @@ impl Simulation {
             known: served.keys().map(|name| (name.clone(), KnownType::default())).collect(),
             ..config.intake()
         };
-        let setup = Arc::new(Setup { config: config.into(), intake: intake.into(), served, dispatching: true });
+        let hooked = [workload::TYPES[0].into()].into_iter().collect();
+        let setup = Arc::new(Setup {
+            config: config.into(),
+            intake: intake.into(),
+            served,
+            hooked,
+            is_held: false,
+            is_draining: false,
+        });
         let (core, now) = (new_core(Store::in_memory(), &mut random), Timestamp::from_millis(1_800_000_000_000));
         let (conditions, jobs, reports, wake_in, checker) = Default::default();
         Self { random, now, core, setup, conditions, jobs, reports, wake_in, checker }
@@ -126,7 +134,7 @@ impl Simulation {
             reports: &self.reports,
             events: &[],
             requests: &mut requests,
-            read_ahead: self.random.usize(..4),
+            read_ahead: if self.random.u8(..20) == 0 { 200 } else { self.random.usize(..4) },
             is_last: false,
         };
         let outputs = self.core.round(inputs, &mut claimed);
@@ -146,6 +154,10 @@ impl Simulation {
         }
         self.checker.note(acknowledged.try_iter(), &outputs.effects.events, &claimed, self.now);
         self.jobs.extend(claimed);
+        for hook in outputs.hooks {
+            assert!(self.jobs.iter().all(|job| job.assignment.lineage.id != hook.task), "a hook ran beside its guest");
+            self.reports.push(Report::HookEnded(hook, None));
+        }
         self.check();
     }
 
@@ -188,7 +200,7 @@ impl Simulation {
         self.conditions = Conditions::default();
         for _ in 0..5000 {
             self.round(vec![self.release_all()]);
-            if self.core.sizes().live == 0 {
+            if self.core.sizes().live == 0 && self.core.book().hooks.is_empty() {
                 return self.checker.check_all_have_ended();
             }
             if self.jobs.is_empty() {
@@ -222,4 +234,23 @@ fn a_task_that_completes_before_its_recovery_is_written_stays_completed() {
     simulation.round(vec![Box::new(move |ledger| ledger.recover(id, node).map(|()| Vec::new()))]);
     let task = simulation.core.store.task(id).unwrap();
     assert_eq!((task.state, task.details.interruptions), (State::Completed, 0));
+}
+
+#[test]
+fn a_start_that_is_heard_after_the_cancel_is_recorded_and_gets_its_hook() {
+    let mut simulation = Simulation::new(1);
+    let plain = |_| Submission::new("plain").on_duplicate(OnDuplicate::Allow);
+    let batch = simulation.setup.intake.batch((0..5).map(plain).collect()).unwrap();
+    simulation.round(vec![Box::new(|ledger| ledger.submit(batch))]);
+    while simulation.jobs.len() < 5 {
+        simulation.round(Vec::new());
+    }
+    let ticket = simulation.jobs[4].assignment.ticket();
+    simulation.round(vec![Box::new(move |ledger| ledger.cancel(ticket.id).map(|()| Vec::new()))]);
+    assert!(simulation.core.book().hooks.is_empty());
+    simulation.reports.push(Report::Started { ticket, at: simulation.now, digest: None });
+    simulation.round(Vec::new());
+    let task = simulation.core.store.task(ticket.id).unwrap();
+    assert_eq!((task.state, task.attempt().unwrap().outcome), (State::Cancelled, Some(AttemptOutcome::Cancelled)));
+    assert_eq!(simulation.core.book().hooks.values().map(|hook| hook.task).collect::<Vec<_>>(), [ticket.id]);
 }
