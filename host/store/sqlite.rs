@@ -182,18 +182,19 @@ impl Database for Sqlite {
             .try_for_each(|run| read(&mut statement, run, each))
     }
 
-    fn put(&mut self, table: &Table, values: &[Value], rows: Rows) -> Result<()> {
-        // A statement opens its table and indexes once for all its rows.
-        const TOGETHER: usize = 16;
-        let (width, row) = (table.columns.len(), format!("(?{})", ", ?".repeat(table.columns.len() - 1)));
-        let (together, singly) = values.split_at(values.len() - values.len() % (width * TOGETHER));
-        [(together, TOGETHER), (singly, 1)].into_iter().filter(|(values, _)| !values.is_empty()).try_for_each(
-            |(values, count)| {
-                let sql = table.insert_sql(&format!("VALUES {}", vec![row.as_str(); count].join(", ")), rows);
-                // Any failure voids the whole transaction, so no statement needs a journal of its own to undo it.
-                self.run_for_each(&sql.replacen("INSERT", "INSERT OR FAIL", 1), width * count, values)
-            },
-        )
+    fn put(&mut self, table: &Table, mut values: &[Value], rows: Rows) -> Result<()> {
+        let row = format!("(?{})", ", ?".repeat(table.columns.len() - 1));
+        // A statement opens its table, its indexes and its undo journal once for all its rows.
+        for together in [64, 8, 1] {
+            let width = table.columns.len() * together;
+            let (whole, rest) = values.split_at(values.len() - values.len() % width);
+            if !whole.is_empty() {
+                let sql = table.insert_sql(&format!("VALUES {}", vec![row.as_str(); together].join(", ")), rows);
+                self.run_for_each(&sql, width, whole)?;
+            }
+            values = rest;
+        }
+        Ok(())
     }
 
     fn delete(&mut self, table: &Table, width: usize, keys: &[Value]) -> Result<()> {

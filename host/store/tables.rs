@@ -106,7 +106,7 @@ impl Store {
 
     fn save(&mut self, shelf: Shelf, tasks: &[&TaskRecord], rows: Rows) -> Result<()> {
         // SQLite is quickest with what fits in the processor's cache, and PostgreSQL with few round trips.
-        let (mut buffer, step) = (Vec::new(), if self.is_shared() { 2000 } else { 128 });
+        let (mut buffer, step) = (Vec::new(), if self.is_shared() { 2000 } else { 256 });
         let tasks: Vec<_> = tasks.iter().copied().filter(|task| Shelf::of(task.state) == shelf).collect();
         for chunk in tasks.chunks(step) {
             self.database.put(table_of(shelf), &task_rows(chunk, &mut buffer)?, rows)?;
