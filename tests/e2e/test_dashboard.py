@@ -169,7 +169,7 @@ def test_a_busy_server_is_asked_once_a_second_at_most_and_never_from_a_hidden_ta
 
     def refreshes_under_load():
         server.submit_batch([NOOP] * 5)
-        return [time for url, time in page.evaluate("asked") if url == "v1/stats"]
+        return [time for url, time in page.evaluate("asked") if url.startswith("v1/stats")]
 
     wait_until(lambda: len(refreshes_under_load()) >= 4, "four refreshes")
     # The first is late by the time that it takes to build the page.

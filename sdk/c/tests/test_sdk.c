@@ -72,6 +72,40 @@ static void no_piece_of_a_document_is_overrun(void) {
     }
 }
 
+static const char *any_of(const char *const *choices, size_t count) {
+    return choices[(size_t)rand() % count];
+}
+#define ANY_OF(...) any_of((const char *[]){__VA_ARGS__}, sizeof(const char *[]){__VA_ARGS__} / sizeof(char *))
+#define ANY_SPACE ANY_OF("", "", " ", "\r\n\t")
+
+static void append_any_json(char *out, int depth) {
+    if (depth == 0 || rand() % 3 == 0) {
+        strcat(out, ANY_OF("-1.5e3", "null", "true", "\"\"", "\"\\\\\"", "\"\\\"]}\"", "\"[{,: \"", "\"é\\u00e9\""));
+        return;
+    }
+    bool is_object = rand() % 2;
+    strcat(out, is_object ? "{" : "[");
+    for (int left = rand() % 4; left > 0; left--) {
+        strcat(strcat(out, ANY_SPACE), is_object ? ANY_OF("\"key\":", "\"}\" : ") : "");
+        append_any_json(out, depth - 1);
+        strcat(strcat(out, ANY_SPACE), left > 1 ? "," : "");
+    }
+    strcat(out, is_object ? "}" : "]");
+}
+
+static void any_value_is_found_whole_among_any_others(void) {
+    srand(1);
+    for (int round = 0; round < 2000; round++) {
+        char wanted[2000] = "", other[2000] = "", json[7000];
+        append_any_json(wanted, 3);
+        append_any_json(other, 3);
+        snprintf(json, sizeof json, "[%s,%s%s%s,%s]", other, ANY_SPACE, wanted, ANY_SPACE, other);
+        assert(is(sm_json_item(sm_text(json), 1), wanted) && !sm_json_item(sm_text(json), 3).data);
+        snprintf(json, sizeof json, "{\"a\":%s,\"key\":%s%s%s,\"b\":%s}", other, ANY_SPACE, wanted, ANY_SPACE, other);
+        assert(is(member(json, "key"), wanted));
+    }
+}
+
 static sm_outcome from_the_stack(void) {
     char result[] = "done";
     return sm_complete(sm_text(result));
@@ -116,6 +150,7 @@ int main(void) {
     other_values_give_the_fallback();
     every_byte_survives_quoting();
     no_piece_of_a_document_is_overrun();
+    any_value_is_found_whole_among_any_others();
     the_manifest_lists_each_executor();
     executors_are_chosen_by_name();
     a_retry_may_name_its_wait();
