@@ -6,7 +6,7 @@ use utoipa_axum::routes;
 
 use super::openapi::Binary;
 use super::query::{FilterQuery, Query};
-use super::request::Body;
+use super::request::{Body, NoBody};
 use super::response::{Json, Reply};
 use super::wire::{Changed, TaskPauseBody};
 use super::{App, AppState};
@@ -29,13 +29,13 @@ fn changed(count: Result<u64>) -> Reply<Changed> {
 
 /// Cancel tasks.
 #[utoipa::path(post, path = "/v1/tasks/cancel", tag = "bulk", params(FilterQuery), responses((status = 200, body = Changed)))]
-async fn cancel_tasks(State(app): AppState, Query(filter): Query<Filter>) -> Reply<Changed> {
+async fn cancel_tasks(State(app): AppState, Query(filter): Query<Filter>, _: NoBody) -> Reply<Changed> {
     changed(app.scheduler.cancel_where(filter).await)
 }
 
 /// Retry tasks.
 #[utoipa::path(post, path = "/v1/tasks/retry", tag = "bulk", params(FilterQuery), responses((status = 200, body = Changed)))]
-async fn retry_tasks(State(app): AppState, Query(filter): Query<Filter>) -> Reply<Changed> {
+async fn retry_tasks(State(app): AppState, Query(filter): Query<Filter>, _: NoBody) -> Reply<Changed> {
     changed(app.scheduler.retry_where(filter).await)
 }
 
@@ -59,6 +59,6 @@ async fn edit_tasks(State(app): AppState, Query(filter): Query<Filter>, body: Bo
 
 /// Delete finished tasks.
 #[utoipa::path(delete, path = "/v1/tasks", tag = "bulk", params(FilterQuery), responses((status = 200, body = Changed)))]
-async fn delete_tasks(State(app): AppState, Query(filter): Query<Filter>) -> Reply<Changed> {
+async fn delete_tasks(State(app): AppState, Query(filter): Query<Filter>, _: NoBody) -> Reply<Changed> {
     changed(app.scheduler.delete_where(filter).await)
 }

@@ -2,6 +2,8 @@
 
 use std::net::SocketAddr;
 use std::pin::pin;
+use std::sync::Once;
+use std::time::Duration;
 
 use axum::Router;
 use axum::serve::Listener;
@@ -29,7 +31,7 @@ pub async fn serve(
     scheduler: &Scheduler,
     mut closing: watch::Receiver<bool>,
 ) {
-    let mut open = JoinSet::new();
+    let (mut open, warning) = (JoinSet::new(), Once::new());
     while !*closing.borrow() {
         let has_room = open.len() < scheduler.config().max_connections;
         tokio::select! {
@@ -38,6 +40,10 @@ pub async fn serve(
                 open.spawn(converse(stream, router.clone(), scheduler.config().connection_timeout, closing.clone()));
             }
             Some(_) = open.join_next() => {}
+            // Also notices a raised limit.
+            () = tokio::time::sleep(Duration::from_secs(1)), if !has_room => {
+                warning.call_once(|| tracing::warn!("max_connections is reached, so further connections wait"));
+            }
             _ = closing.changed() => break,
         }
     }
@@ -47,6 +53,9 @@ pub async fn serve(
 
 async fn converse(stream: TcpStream, router: Router, timeout: Span, mut closing: watch::Receiver<bool>) {
     stream.set_nodelay(true).ok();
+    // Ends the connection of a client that has stopped reading.
+    #[cfg(target_os = "linux")]
+    rustix::net::sockopt::set_tcp_user_timeout(&stream, timeout.0.as_millis().min(i32::MAX as u128) as u32).ok();
     let mut settings = http1::Builder::new();
     settings.timer(TokioTimer::new()).header_read_timeout(timeout.0);
     let mut connection = pin!(settings.serve_connection(TokioIo::new(stream), TowerToHyperService::new(router)));

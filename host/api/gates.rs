@@ -24,7 +24,7 @@ pub fn routes() -> OpenApiRouter<App> {
 
 /// Get the limits in force.
 #[utoipa::path(get, path = "/v1/limits", tag = "gates", responses((status = 200, body = Limits)))]
-async fn get_limits(State(app): AppState) -> Reply<Limits> {
+async fn get_limits(State(app): AppState, _: Query<()>) -> Reply<Limits> {
     app.scheduler.limits().await.map(Json)
 }
 
@@ -36,7 +36,7 @@ async fn change_limits(State(app): AppState, _: Query<()>, body: Body) -> Reply<
 
 /// List the pauses in force.
 #[utoipa::path(get, path = "/v1/pause", tag = "gates", responses((status = 200, body = Pauses)))]
-async fn list_pauses(State(app): AppState) -> Reply<Pauses> {
+async fn list_pauses(State(app): AppState, _: Query<()>) -> Reply<Pauses> {
     app.scheduler.pauses().await.map(|pauses| Json(Pauses { pauses }))
 }
 
@@ -54,7 +54,7 @@ async fn resume(State(app): AppState, _: Query<()>, body: Body) -> Reply<Pauses>
 
 /// Get the pressure on this node.
 #[utoipa::path(get, path = "/v1/pressure", tag = "gates", responses((status = 200, body = Pressure)))]
-async fn get_pressure(State(app): AppState) -> Reply<Pressure> {
+async fn get_pressure(State(app): AppState, _: Query<()>) -> Reply<Pressure> {
     app.scheduler.pressure().await.map(Json)
 }
 
@@ -67,6 +67,6 @@ async fn set_pressure(State(app): AppState, Segment(name): Segment, _: Query<()>
 
 /// Remove a named source of pressure.
 #[utoipa::path(delete, path = "/v1/pressure/{name}", tag = "gates", params(("name" = String, Path)), responses((status = 200, body = Pressure)))]
-async fn clear_pressure(State(app): AppState, Segment(name): Segment) -> Reply<Pressure> {
+async fn clear_pressure(State(app): AppState, Segment(name): Segment, _: Query<()>) -> Reply<Pressure> {
     app.scheduler.clear_pressure(&name).await.map(Json)
 }

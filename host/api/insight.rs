@@ -65,13 +65,13 @@ struct Timeline {
 
 /// Get the last 15 minutes of activity, as this node has seen it.
 #[utoipa::path(get, path = "/v1/stats/timeline", tag = "insight", responses((status = 200, body = Timeline)))]
-async fn get_timeline(State(app): AppState) -> Json<Timeline> {
+async fn get_timeline(State(app): AppState, _: Query<()>) -> Json<Timeline> {
     Json(Timeline { samples: app.scheduler.telemetry().timeline() })
 }
 
 /// List the servers that share the database.
 #[utoipa::path(get, path = "/v1/nodes", tag = "insight", responses((status = 200, body = Nodes)))]
-async fn list_nodes(State(app): AppState) -> Reply<Nodes> {
+async fn list_nodes(State(app): AppState, _: Query<()>) -> Reply<Nodes> {
     app.scheduler.nodes().await.map(|nodes| Json(Nodes { nodes }))
 }
 
@@ -83,7 +83,7 @@ struct Session {
 
 /// Get what the caller's token may do.
 #[utoipa::path(get, path = "/v1/session", tag = "insight", responses((status = 200, body = Session)))]
-async fn get_session(Extension(role): Extension<Role>) -> Json<Session> {
+async fn get_session(Extension(role): Extension<Role>, _: Query<()>) -> Json<Session> {
     Json(Session { role, version: env!("CARGO_PKG_VERSION") })
 }
 

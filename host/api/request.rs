@@ -38,8 +38,6 @@ impl FromRequestParts<App> for Id {
 pub struct Body(pub Vec<u8>);
 
 impl Body {
-    const LONGEST_PAUSE: Duration = Duration::from_secs(60);
-
     pub fn json<T: DeserializeOwned>(&self) -> Result<T> {
         match self.0.trim_ascii_start().first() {
             None => Err(Error::invalid("the request needs a JSON body")),
@@ -64,14 +62,15 @@ impl FromRequest<App> for Body {
     type Rejection = Error;
 
     async fn from_request(request: Request, app: &App) -> Result<Self> {
-        let limit = app.scheduler.config().limits.batch_size;
+        let config = app.scheduler.config();
+        let limit = config.limits.batch_size;
         let awaits_leave = request.headers().contains_key(header::EXPECT);
         let (mut body, mut bytes) = (request.into_body(), Vec::new());
         let mut size = body.size_hint().lower() as usize;
         while size <= limit.bytes() {
-            let frame = tokio::time::timeout(Self::LONGEST_PAUSE, body.frame())
+            let frame = tokio::time::timeout(config.connection_timeout.0, body.frame())
                 .await
-                .map_err(|_| Error::invalid("the request's body stalled"))?;
+                .map_err(|_| Error::invalid("the request's body stalled for longer than connection_timeout"))?;
             let Some(frame) = frame else { return Ok(Self(bytes)) };
             let frame = frame.map_err(|error| Error::invalid(format!("the request's body broke off: {error}")))?;
             bytes.extend_from_slice(frame.data_ref().map_or(&[], |data| data));
@@ -84,5 +83,19 @@ impl FromRequest<App> for Body {
             }));
         }
         check_size("request", size, limit, "batch_size").map(|()| Self(bytes))
+    }
+}
+
+/// Refuses a body, whose sender may take it for a filter that narrows the change.
+pub struct NoBody;
+
+impl FromRequest<App> for NoBody {
+    type Rejection = Error;
+
+    async fn from_request(request: Request, app: &App) -> Result<Self> {
+        match Body::from_request(request, app).await?.0.trim_ascii() {
+            b"" | b"{}" => Ok(Self),
+            _ => Err(Error::invalid("this route takes no body; put the filter in the query, as in ?type=echo")),
+        }
     }
 }

@@ -21,13 +21,13 @@ pub fn routes() -> OpenApiRouter<App> {
 
 /// List schedules.
 #[utoipa::path(get, path = "/v1/schedules", tag = "schedules", responses((status = 200, body = Schedules)))]
-async fn list_schedules(State(app): AppState) -> Reply<Schedules> {
+async fn list_schedules(State(app): AppState, _: Query<()>) -> Reply<Schedules> {
     app.scheduler.schedules().await.map(|schedules| Json(Schedules { schedules }))
 }
 
 /// Get a schedule.
 #[utoipa::path(get, path = "/v1/schedules/{name}", tag = "schedules", params(("name" = String, Path)), responses((status = 200, body = Schedule)))]
-async fn get_schedule(State(app): AppState, Segment(name): Segment) -> Reply<Schedule> {
+async fn get_schedule(State(app): AppState, Segment(name): Segment, _: Query<()>) -> Reply<Schedule> {
     app.scheduler.schedule(&name).await.map(Json)
 }
 
@@ -39,18 +39,18 @@ async fn put_schedule(State(app): AppState, Segment(name): Segment, _: Query<()>
 
 /// Remove a schedule.
 #[utoipa::path(delete, path = "/v1/schedules/{name}", tag = "schedules", params(("name" = String, Path)), responses((status = 200, body = Schedule)))]
-async fn remove_schedule(State(app): AppState, Segment(name): Segment) -> Reply<Schedule> {
+async fn remove_schedule(State(app): AppState, Segment(name): Segment, _: Query<()>) -> Reply<Schedule> {
     app.scheduler.remove_schedule(&name).await.map(Json)
 }
 
 /// Stop a schedule from firing.
 #[utoipa::path(post, path = "/v1/schedules/{name}/pause", tag = "schedules", params(("name" = String, Path)), responses((status = 200, body = Schedule)))]
-async fn pause_schedule(State(app): AppState, Segment(name): Segment) -> Reply<Schedule> {
+async fn pause_schedule(State(app): AppState, Segment(name): Segment, _: Query<()>) -> Reply<Schedule> {
     app.scheduler.pause_schedule(&name).await.map(Json)
 }
 
 /// Let a schedule fire again.
 #[utoipa::path(post, path = "/v1/schedules/{name}/resume", tag = "schedules", params(("name" = String, Path)), responses((status = 200, body = Schedule)))]
-async fn resume_schedule(State(app): AppState, Segment(name): Segment) -> Reply<Schedule> {
+async fn resume_schedule(State(app): AppState, Segment(name): Segment, _: Query<()>) -> Reply<Schedule> {
     app.scheduler.resume_schedule(&name).await.map(Json)
 }

@@ -182,6 +182,11 @@ fn parse_io(text: &str) -> Result<IoBytes> {
 }
 
 impl TaskArgs {
+    /// clap makes no group of arguments that flatten others.
+    pub fn ids() -> Vec<clap::Id> {
+        Self::augment_args(clap::Command::new("task")).get_arguments().map(|arg| arg.get_id().clone()).collect()
+    }
+
     pub fn submission(self, task_type: &str) -> Result<Submission> {
         let usual = Backoff::default();
         let has_backoff =

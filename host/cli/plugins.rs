@@ -171,6 +171,12 @@ impl Check {
         for name in config.grants.keys().filter(|name| list.plugins.iter().all(|plugin| plugin.name != **name)) {
             output::note(format_args!("warning: the config has [plugins.{name}], but the folder has no {name}.wasm"));
         }
+        let served = || list.plugins.iter().flat_map(|plugin| &plugin.types);
+        for name in config.named_types().filter(|name| served().all(|served| served != name)) {
+            output::note(format_args!(
+                "warning: the config names the type {name}, but no plugin in the folder serves it"
+            ));
+        }
         output::show(as_json, &list, |list| {
             output::line("the config is valid");
             print_list(&list.plugins);

@@ -20,7 +20,7 @@ pub struct Submit {
     #[arg(value_name = "TYPE", required_unless_present = "batch")]
     task_type: Option<String>,
     /// A file with one JSON submission on each line, or - for stdin. All are stored, or none
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["task_type", "TaskArgs"])]
+    #[arg(long, value_name = "FILE", conflicts_with = "task_type", conflicts_with_all = TaskArgs::ids())]
     batch: Option<PathBuf>,
     /// Wait for the end, and print the result
     #[arg(long)]
@@ -40,7 +40,9 @@ impl Submit {
             output::note(format_args!("{}: task {} stands for this work", receipt.outcome, receipt.id));
         }
         if self.wait {
-            return wait::print_result(client, &wait::wait_for(client, receipt.id, None)?);
+            let unawaited =
+                |error: Error| error.at(format_args!("task {} is submitted, but cannot be waited for", receipt.id));
+            return wait::print_result(client, &wait::wait_for(client, receipt.id, None).map_err(unawaited)?);
         }
         output::show(client.prints_json, &receipt, |receipt| output::line(receipt.id));
         Ok(())
@@ -70,7 +72,11 @@ fn submit_batch(client: &Client, path: &Path, wait: bool) -> Result<()> {
         located.map_or(error.clone(), |(number, message)| at_line(number, Error::new(error.code(), message)))
     })?;
     if wait {
-        return wait::wait_for_all(client, receipts.tasks.iter().map(|receipt| receipt.id), None);
+        let waited = wait::wait_for_all(client, receipts.tasks.iter().map(|receipt| receipt.id), None);
+        return waited.map_err(|error| match error.code() {
+            ErrorCode::TaskFailed => error,
+            _ => error.at("the batch is submitted, but cannot be waited for"),
+        });
     }
     output::show(client.prints_json, &receipts, |receipts| {
         receipts.tasks.iter().for_each(|receipt| output::line(receipt.id))

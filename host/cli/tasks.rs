@@ -34,13 +34,14 @@ impl List {
             return client
                 .show("GET", &filter.on("/v1/tasks/count"), Vec::new(), |Counted { count, .. }| output::line(count));
         }
+        let if_empty = if filter.0.is_empty() { "no tasks; `sandmill submit` adds one" } else { "no tasks match" };
         let query = filter
             .with("limit", [self.limit])
             .with("cursor", self.cursor)
             .with("order", self.oldest_first.then_some("asc"));
         client.show("GET", &query.on("/v1/tasks"), Vec::new(), |page: TaskList| {
             if page.tasks.is_empty() {
-                return output::note("no tasks; `sandmill submit` adds one");
+                return output::note(if_empty);
             }
             let row = |task: &Task| {
                 let age = Span::seconds(Timestamp::now().since(task.created_at).as_secs()).to_string();

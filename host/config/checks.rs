@@ -36,8 +36,13 @@ impl Config {
         if !(self.pressure.smoothing > 0.0 && self.pressure.smoothing <= 1.0) {
             return Err(Error::invalid("pressure.smoothing is the weight of a new sample, above 0 and up to 1"));
         }
-        if self.max_connections == 0 || self.limits.missed_runs == 0 {
-            return Err(Error::invalid("max_connections and limits.missed_runs must be at least 1"));
+        let counts = [
+            ("max_connections", self.max_connections),
+            ("cancel_hook_concurrency", self.cancel_hook_concurrency),
+            ("limits.missed_runs", self.limits.missed_runs as usize),
+        ];
+        if let Some((name, _)) = counts.iter().find(|(_, count)| *count == 0) {
+            return Err(Error::invalid(format!("{name} must be at least 1")));
         }
         let limits = &self.limits;
         if limits.tag_key.saturating_add(limits.tag_value) > 600 {

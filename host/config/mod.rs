@@ -19,6 +19,7 @@ use crate::pressure::PressureConfig;
 use crate::sandbox::Grants;
 use crate::signing::Identity;
 use crate::store::Durability;
+use crate::text::line_of;
 
 #[derive(Clone, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -39,6 +40,7 @@ pub struct Config {
     pub drain_timeout: Span,
     pub cancel_grace: Span,
     pub cancel_hook_timeout: Span,
+    pub cancel_hook_concurrency: usize,
     pub lease: Span,
     pub poll_interval: Span,
     pub concurrency: u32,
@@ -119,6 +121,7 @@ impl Default for Config {
             drain_timeout: Span::seconds(30),
             cancel_grace: Span::seconds(1),
             cancel_hook_timeout: Span::seconds(30),
+            cancel_hook_concurrency: 4,
             lease: Span::seconds(15),
             poll_interval: Span::seconds(1),
             concurrency: 4 * std::thread::available_parallelism().map_or(1, |cores| cores.get() as u32),
@@ -156,14 +159,26 @@ impl Config {
 
     /// Relative paths start at `folder`.
     pub fn parse(text: &str, folder: &Path) -> Result<Self> {
-        let mut config: Self = toml::from_str(text).map_err(|error| {
-            let explained = Error::setup(names::with_suggestion(error.message()));
-            error.span().map_or(explained.clone(), |span| {
-                explained.at(format_args!("line {}", crate::text::line_of(text, span.start)))
-            })
+        let at_line = |message: &str, line: Option<usize>| match line {
+            Some(line) => Error::setup(format!("line {line}: {message}")),
+            None => Error::setup(message),
+        };
+        let config: Self = toml::from_str(text).map_err(|error| {
+            at_line(&names::with_suggestion(error.message()), error.span().map(|span| line_of(text, span.start)))
         })?;
-        config.resolve(folder).and_then(|()| config.check()).map_err(|error| Error::setup(error.message()))?;
-        Ok(config)
+        config.checked(folder).map_err(|error| at_line(error.message(), Self::line_that_causes(&error, text, folder)))
+    }
+
+    fn checked(mut self, folder: &Path) -> Result<Self> {
+        self.resolve(folder).and_then(|()| self.check()).map(|()| self)
+    }
+
+    /// Parsed values have lost their places, so this finds the shortest start of the file that has the same fault.
+    fn line_that_causes(error: &Error, text: &str, folder: &Path) -> Option<usize> {
+        const MOST_LINES: usize = 500;
+        let ends = text.match_indices('\n').map(|(newline, _)| newline + 1).chain([text.len()]).take(MOST_LINES);
+        let fault_up_to = |end: usize| toml::from_str::<Self>(&text[..end]).ok()?.checked(folder).err();
+        (1..).zip(ends).find(|(_, end)| fault_up_to(*end).as_ref() == Some(error)).map(|(line, _)| line)
     }
 
     fn resolve(&mut self, folder: &Path) -> Result<()> {
@@ -225,6 +240,12 @@ impl Config {
             let limits = self.sandbox.over(Default::default()).unwrap_or_default();
             Grants { plugin: plugin.into(), limits, ..Grants::default() }.into()
         })
+    }
+
+    /// The types that have a table or a schedule.
+    pub fn named_types(&self) -> impl Iterator<Item = &str> {
+        let scheduled = self.schedules.values().map(|schedule| schedule.task.task_type.as_str());
+        self.types.keys().map(String::as_str).chain(scheduled).map(names::canonical_type)
     }
 
     pub fn canary_of(&self, plugin: &str) -> Option<Canary> {
@@ -295,11 +316,11 @@ mod tests {
         #[test]
         fn an_error_has_the_line_of_the_bad_setting(
             good in proptest::sample::subsequence(vec!["", "# é", "watch = false", "lease = '9s'", "max_frozen = 1"], 0..5),
-            bad in r"(concurrency|drain_timeout|unheard_of) = (-1|'x'|\[|\{ a = 1 \})",
+            bad in r"(concurrency|poll_interval|unheard_of) = (-1|0|'0s'|\[|\{ a = 1 \})",
         ) {
             let text: String = good.iter().map(|line| format!("{line}\n")).collect();
             assert!(Config::parse(&text, Path::new("")).is_ok());
-            let message = error(&(text + &bad));
+            let message = error(&format!("{text}{bad}{}", if bad.ends_with('[') { "" } else { "\nlearn_io = true" }));
             assert!(message.starts_with(&format!("line {}: ", good.len() + 1)), "{message}");
         }
     }

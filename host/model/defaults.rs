@@ -51,7 +51,7 @@ words_from_serde!(OnDuplicate, OnDependencyFailure, Curve);
 
 /// The wait between attempts. The default is exponential from 1 s to 5 min, with jitter.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(default, deny_unknown_fields)]
+#[serde(default, deny_unknown_fields, expecting = "a backoff, such as {\"curve\": \"constant\", \"initial\": \"5s\"}")]
 pub struct Backoff {
     pub(crate) curve: Curve,
     /// The wait after the first failure.
@@ -87,6 +87,11 @@ impl Backoff {
     /// Shortens each wait by up to half, at random, so that tasks that failed together do not retry together.
     pub fn with_jitter(self) -> Self {
         Self { jitter: true, ..self }
+    }
+
+    /// The default `max` yields to a longer initial wait.
+    pub(crate) fn settled(self) -> Self {
+        Self { max: self.max.max(self.initial), ..self }
     }
 }
 
@@ -227,6 +232,9 @@ impl TaskDefaults {
         }
         if self.timeout.is_some_and(|timeout| timeout.0.is_zero()) {
             return Err(Error::invalid("timeout must be longer than zero"));
+        }
+        if self.backoff.is_some_and(|backoff| backoff.max < backoff.initial && backoff.max != Backoff::default().max) {
+            return Err(Error::invalid("the backoff's max is shorter than its initial wait; raise it"));
         }
         self.group.as_ref().map_or(Ok(()), check_group)
     }

@@ -55,8 +55,8 @@ pub fn clip(text: &str, bytes: usize) -> &str {
 }
 
 pub fn nearest<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let name = clip(name, 130);
-    let likeness = |candidate: &&str| (strsim::jaro_winkler(name, candidate) * 1e6) as u64;
+    let name = clip(name, 130).to_lowercase();
+    let likeness = |candidate: &&str| (strsim::jaro_winkler(&name, &candidate.to_lowercase()) * 1e6) as u64;
     known.into_iter().max_by_key(likeness)
 }
 

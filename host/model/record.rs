@@ -93,9 +93,11 @@ sparse! {
         /// The children of the previous stage.
         pub children: IdRange,
         pub depends_on: Vec<TaskId>,
-        /// The run that held the key when this one was requeued behind it.
+        /// The run that this one was put behind, by `requeue` or by a schedule.
         pub follows: Option<TaskId>,
         pub open_dependencies: u32,
+        /// Whether it was retried before its cancelled guest and its cancel hook had ended.
+        pub awaits_hook: bool,
         pub has_dependents: bool,
     }
 }

@@ -57,7 +57,7 @@ pub enum State {
     /// Queued, delayed or backing off.
     #[default]
     Pending = 0,
-    /// Waiting for its dependencies.
+    /// Waiting for its dependencies, or after a retry for its cancel hook.
     Blocked = 1,
     /// An attempt is under way.
     Running = 2,

@@ -102,6 +102,8 @@ pub enum Gate {
     Dependencies,
     /// Its children.
     Children,
+    /// The end of its cancelled attempt, and of its cancel hook.
+    Cleanup,
     /// A resume from outside.
     Signal,
     /// A pause, or a scheduler that is not dispatching.

@@ -80,7 +80,9 @@ impl FromStr for Timestamp {
 
     fn from_str(text: &str) -> Result<Self, Error> {
         let time: jiff::Timestamp = text.trim().parse().map_err(|_| {
-            Error::invalid(format!("{text:?} is not a time; write it with an offset, like \"2030-01-31T09:00:00Z\""))
+            Error::invalid(format!(
+                "{text:?} is not a time before the year 9999; write it with an offset, like \"2030-01-31T09:00:00Z\""
+            ))
         })?;
         Ok(Self::from_millis(time.as_millisecond()))
     }

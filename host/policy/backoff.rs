@@ -9,7 +9,7 @@ pub fn wait(backoff: Backoff, failures: u32, random: &mut fastrand::Rng) -> Dura
         Curve::Linear => failures,
         Curve::Exponential => 2u32.saturating_pow(failures.saturating_sub(1)),
     };
-    let wait = backoff.initial.0.saturating_mul(factor).min(backoff.max.0.max(backoff.initial.0));
+    let wait = backoff.initial.0.saturating_mul(factor).min(backoff.max.0);
     if backoff.jitter { wait.mul_f64(1.0 - random.f64() / 2.0) } else { wait }
 }
 

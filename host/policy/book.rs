@@ -197,16 +197,22 @@ impl TypeHistory {
     }
 }
 
-/// A cancel hook that is due.
+/// A cancel hook that is due. A type without one has an entry only while its guest is being stopped.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Hook {
     pub task: TaskId,
     pub task_type: Name,
-    /// The node that is running it, or that ran the task when it was cancelled.
+    /// The node that is running it, or that is still stopping the task's guest.
     pub node: Option<NodeId>,
+    /// Whether the task has been retried, and so may be waiting for it.
+    pub is_awaited: bool,
 }
 
 impl Hook {
+    pub fn of(task: &TaskRecord, node: Option<NodeId>) -> Self {
+        Self { task: task.id, task_type: task.task_type.clone(), node, is_awaited: false }
+    }
+
     /// The type comes first, so that a node can find the hooks that it is able to run.
     pub fn name(task_type: &str, task: TaskId) -> Name {
         smol_str::format_smolstr!("{task_type} {task}")

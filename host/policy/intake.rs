@@ -200,7 +200,7 @@ impl Intake {
             args: submission.args,
             timeout_ms: options.timeout.map_or(Duration::from_secs(60), |timeout| timeout.0).as_millis() as u64,
             max_attempts: options.max_attempts.unwrap_or(3),
-            backoff: options.backoff.unwrap_or_default(),
+            backoff: options.backoff.unwrap_or_default().settled(),
             tolerates_failures: options.fail_fast == Some(false),
             on_dependency_failure: options.on_dependency_failure.unwrap_or_default(),
             ttl: options.ttl,

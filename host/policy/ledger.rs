@@ -130,8 +130,9 @@ impl<'a> Ledger<'a> {
         self.find(id)?.ok_or_else(|| Error::no_such_task(id))
     }
 
+    /// A started task shares its key with the run that `requeue` has put behind it. The newer one is the holder.
     pub(super) fn key_holder(&mut self, hash: &KeyHash) -> Result<Option<TaskId>> {
-        for id in self.world.index.key_candidates(hash).collect::<Vec<_>>() {
+        for id in self.world.index.key_candidates(hash).collect::<Vec<_>>().into_iter().rev() {
             if self.live(id)?.is_some_and(|task| task.key_hash.as_ref() == Some(hash)) {
                 return Ok(Some(id));
             }

@@ -179,6 +179,9 @@ fn read_task(store: &mut Store, id: TaskId) -> Result<Task> {
 fn present(task: TaskRecord, earlier_attempts: Vec<Attempt>) -> Task {
     let details = &task.details;
     let waiting_for = match (task.state, &details.wait) {
+        (State::Blocked, _) if details.awaits_hook => {
+            Some(WaitingFor::new(Gate::Cleanup, "its cancelled attempt, or its cancel hook, has yet to end"))
+        }
         (State::Blocked, _) => Some(WaitingFor::new(
             Gate::Dependencies,
             format!("{} of its dependencies have not ended", details.open_dependencies),

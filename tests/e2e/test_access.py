@@ -56,6 +56,11 @@ def test_a_submit_token_only_submits(guarded):
     assert allowed == {("POST", "/v1/tasks"), ("POST", "/v1/tasks/batch"), ("GET", "/v1/session")}
 
 
+def test_a_wait_that_a_submit_token_cannot_do_still_names_the_task(guarded):
+    refused = guarded.cli("submit", "echo", "--wait", env={"SANDMILL_TOKEN": TOKENS["submit"]}, status=1)
+    assert "task 1 is submitted" in refused.stderr
+
+
 def test_the_command_line_presents_its_token_and_says_when_one_is_needed(guarded):
     guarded.cli("pause", "--all")
     assert "SANDMILL_TOKEN" in sandmill("list", "--url", guarded.url, status=1).stderr

@@ -1,8 +1,8 @@
 """Cancelling a task, what that reaches, and the cancel hook."""
 
 import pytest
-from harness import refusal, wait_until
-from harness.probe import NOOP, outcomes
+from harness import refusal, tiny, wait_until
+from harness.probe import NOOP, is_at_gate, outcomes
 
 pytestmark = pytest.mark.both_stores
 
@@ -80,15 +80,52 @@ def test_a_hook_that_a_crash_cuts_short_runs_again(serve_probe, gate):
         assert f"for task {task_id}" in hook_log(server, task_id)
 
 
-def test_a_hook_waits_for_its_plugin_unless_its_task_is_revived(serve_probe, data):
-    server = serve_probe()
-    waiting = {"payload": {"hook_path": "/data/hook"}}
-    revived, cancelled = (server.wait_for(server.submit("probe:suspend", **waiting), "suspended")["id"] for _ in "ab")
+def test_a_hook_waits_for_its_plugin_and_keeps_its_task_from_being_pruned(serve_probe, data):
+    server = serve_probe("echo", config={"retention": {"max_age": "100ms"}})
+    cancelled = server.wait_for(server.submit("probe:suspend", payload={"hook_path": "/data/hook"}), "suspended")["id"]
     (server.plugin_dir / "probe.wasm").unlink()
     wait_until(lambda: not server.plugin("probe"), "the plugin to go")
-    server.post("/v1/tasks/cancel", all=True)
-    server.act(revived, "retry")
+    server.act(cancelled, "cancel")
+    server.submit("echo")
+    wait_until(lambda: [task["id"] for task in server.tasks()] == [cancelled], "a later task to be pruned")
     server.install("probe", "probe")
-    assert f"for task {cancelled}" in hook_log(server, cancelled)
-    server.stop()
-    assert (data / "hook").read_text().splitlines() == [f"cancel hook of suspend for task {cancelled}"]
+    wait_until(lambda: not server.tasks(), "the hook to run, and its task to be pruned")
+    assert (data / "hook").read_text() == f"cancel hook of suspend for task {cancelled}\n"
+
+
+def test_a_retry_waits_for_the_hook_and_each_cancel_gets_its_own(serve_probe, gate, data):
+    server, hook_gate = serve_probe(), gate.another("hook_gate")
+    task_id = gate.hold(server, payload={"hook_path": "/data/hook", "hook_gate": hook_gate.path})
+    for action in ("cancel", "retry", "cancel", "retry"):
+        assert server.act(task_id, action)["state"] == {"cancel": "cancelled", "retry": "blocked"}[action]
+    assert server.task(task_id)["waiting_for"]["gate"] == "cleanup"
+    hook_gate.open()
+    assert server.wait_for(task_id, is_at_gate)["attempts"][0]["log_size"] > 0
+    server.act(task_id, "cancel")
+    wait_until(lambda: len((data / "hook").read_text().splitlines()) == 2, "the second hook")
+
+
+def test_a_retry_waits_until_a_guest_without_a_hook_has_been_stopped(serve):
+    server = serve(
+        plugins={"spin": tiny.plugin(code="(loop $again (br $again))")}, config={"cancel_grace": "1h", "lease": "2s"}
+    )
+    task_id = server.wait_for(server.submit("spin"), "running")["id"]
+    server.act(task_id, "cancel")
+    assert server.act(task_id, "retry")["waiting_for"]["gate"] == "cleanup"
+    server.drop("spin", tiny.plugin())
+    server.crash_and_restart()
+    assert outcomes(server.wait(task_id, "completed")) == ["cancelled", "completed"]
+
+
+def test_one_plugins_slow_hooks_hold_up_only_its_own(serve_probe, gate, data):
+    server = serve_probe(plugins={"other": "probe"}, config={"cancel_hook_concurrency": 1, "cancel_hook_timeout": "1h"})
+    hanging = {"hook_path": "/data/hook", "hook_gate": "/data/never"}
+    hung, queued = (gate.hold(server, payload=hanging) for _ in range(2))
+    free = server.wait_for(server.submit("other:suspend"), "suspended")["id"]
+    server.act(hung, "cancel")
+    wait_until((data / "hook").exists, "the first hook to start")
+    server.act(queued, "cancel")
+    wait_until(lambda: server.task(queued)["attempts"][0]["log_size"], "the second guest to end")
+    server.act(free, "cancel")
+    assert hook_log(server, free)
+    assert len((data / "hook").read_text().splitlines()) == 1

@@ -225,3 +225,11 @@ def on_a_terminal(server, *args):
             # This is how a terminal reports that its last writer has gone.
             pass
     return shown.decode().replace("\r\n", "\n")
+
+
+def test_task_flags_are_refused_beside_a_batch(serve):
+    server = serve("echo")
+    (server.folder / "tasks.jsonl").write_text('{"type": "echo"}')
+    for flags in (["--tag", "a=b"], ["--payload", "x"], ["--delay", "1h"], ["--", "argument"]):
+        assert "cannot be used with" in server.cli("submit", "--batch", "tasks.jsonl", *flags, status=2).stderr
+    assert server.count() == 0

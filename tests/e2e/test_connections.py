@@ -35,3 +35,19 @@ def test_a_connection_past_the_limit_waits_for_another_to_close(serve):
         first.close()
         second.settimeout(DEADLINE)
         assert second.recv(1000).startswith(b"HTTP/1.1 200")
+
+
+def test_a_raised_limit_applies_while_the_server_is_full(serve):
+    server = serve(config={"max_connections": 1})
+    with connect(server):
+        server.wait_for_log("max_connections is reached")
+        server.amend_config({"max_connections": 2})
+        assert server.get("/healthz")["status"] == "ok"
+
+
+def test_a_client_that_stops_reading_gives_up_its_place(serve):
+    server = serve("echo", config={"max_connections": 1, "connection_timeout": "500ms"})
+    task_id = server.run("echo", payload_text="x" * 1_000_000)["id"]
+    with connect(server) as stalled:
+        stalled.sendall(REQUEST.replace(b"/healthz", f"/v1/tasks/{task_id}/result".encode()) * 30)
+        assert server.get("/healthz")["status"] == "ok"

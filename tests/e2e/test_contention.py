@@ -14,7 +14,7 @@ PAGES = ["/v1/stats", "/v1/tasks", "/v1/tasks/count", "/v1/stats/tags/writer", "
 
 @pytest.mark.both_stores
 def test_nobody_is_locked_out_and_the_log_of_writes_stays_small(serve, store, size):
-    server = serve("echo", config={"concurrency": 64})
+    server = serve("echo", config={"concurrency": 64, "connection_timeout": "1h"})
     batches, batch_size = size((8, 25), (100, 200))
     total = WRITERS * batches * batch_size
     done = threading.Event()

@@ -122,3 +122,32 @@ def test_simultaneous_submissions_of_one_key_make_one_task(serve):
 
 def test_equal_children_are_not_duplicates(serve):
     assert serve("probe").answer("probe:fan", payload={"count": 5, "child": NOOP}) == {"completed": 5, "failed": 0}
+
+
+def test_a_running_task_keeps_its_key_while_a_requeued_run_is_behind_it(serve_probe, gate):
+    server = serve_probe()
+
+    def running_and_behind(key):
+        first = gate.hold(server, key=key, on_duplicate="skip")
+        return first, gate.submit(server, key=key, on_duplicate="requeue")
+
+    first, second = running_and_behind("cancelled behind")
+    server.act(second, "cancel")
+    assert gate.submit(server, key="cancelled behind", on_duplicate="skip") == first
+
+    first, second = running_and_behind("retried")
+    server.act(first, "cancel")
+    assert f"task {second} is live" in refusal(server.act, first, "retry").message
+
+    both = running_and_behind("superseded")
+    gate.submit(server, key="superseded", on_duplicate="supersede")
+    assert [server.task(task_id)["state"] for task_id in both] == ["superseded"] * 2
+
+
+def test_a_replacement_counts_against_max_pending_unless_it_makes_room(serve_probe):
+    server = serve_probe(config={"groups": {"full": {"max_pending": 1}}})
+    later = {"delay": "1h", "on_duplicate": "supersede"}
+    server.submit("probe:noop", key="outside", **later)
+    for _ in range(2):
+        server.submit("probe:noop", key="inside", group="full", **later)
+    assert refusal(server.submit, "probe:noop", key="outside", group="full", **later).status == 429

@@ -165,3 +165,17 @@ def test_a_browser_never_takes_a_payload_a_result_or_a_log_for_a_page(serve):
         headers = server.call("GET", f"/v1/tasks/{task_id}/{part}").headers
         assert headers.get_content_type() in ("application/octet-stream", "text/plain")
         assert (headers["X-Content-Type-Options"], headers["Set-Cookie"]) == ("nosniff", None)
+
+
+def test_input_that_would_have_no_effect_is_refused(serve):
+    server = serve("echo")
+    task_id = server.submit("echo", delay="1h", backoff={"initial": "10m"})
+    for method, path, body, query, words in [
+        ("POST", "/v1/tasks/cancel", {"type": "other"}, {"all": True}, "takes no body"),
+        ("GET", "/v1/plugins", None, {"name": "echo"}, "unknown parameter"),
+        ("POST", "/v1/pause", {"until": "2020-01-01T00:00:00Z"}, {}, "has passed"),
+        ("POST", "/v1/tasks", {"type": "echo", "backoff": {"initial": "10s", "max": "1s"}}, {}, "shorter than"),
+    ]:
+        assert words in refusal(server.call, method, path, body, **query).message
+    task = server.task(task_id)
+    assert (task["state"], task["backoff"]["max"]) == ("pending", "10m")

@@ -130,3 +130,14 @@ def test_missed_runs_are_capped_as_configured(serve_probe):
         lambda: [t["created_at"] for t in runs(server, "often") if seconds(t["created_at"]) > back_at]
     )
     assert submitted.count(min(submitted)) == 2
+
+
+def test_a_run_that_is_a_duplicate_is_not_counted(serve_probe, gate):
+    server = serve_probe()
+    task = gate.submission(key="k", on_duplicate="skip")
+    server.put("/v1/schedules/keyed", {"every": "50ms", "overlap": True, "max_runs": 2, "task": task})
+    server.put("/v1/schedules/clock", {"every": "50ms", "task": NOOP})
+    wait_until(lambda: len(runs(server, "clock")) > 5, "several intervals to pass")
+    assert server.get("/v1/schedules/keyed")["runs"] == 1
+    gate.open()
+    wait_until(lambda: len(runs(server, "keyed")) == 2, "the second run")

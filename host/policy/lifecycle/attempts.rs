@@ -94,8 +94,8 @@ impl Ledger<'_> {
         else {
             return Ok(());
         };
-        let task_type = task.task_type.clone();
-        self.hooks.insert(id, Hook { task: id, task_type, node });
+        let hook = Hook::of(task, node);
+        self.hooks.insert(id, hook);
         let earlier = self.update(id, |task| {
             let earlier = open_attempt(task, attempt);
             close_attempt(task, AttemptOutcome::Cancelled, None, now);
@@ -187,12 +187,14 @@ impl Ledger<'_> {
     fn end_cancelled_attempt(&mut self, end: &AttemptEnd) -> Result<()> {
         let id = end.ticket.id;
         let Some(task) = self.find(id)? else { return Ok(()) };
+        let task_type = task.task_type.clone();
         let is_ours =
             |attempt: &&Attempt| attempt.number == end.number && attempt.outcome == Some(AttemptOutcome::Cancelled);
         let Some((io, reported_io)) = task.attempt().filter(is_ours).map(|last| (last.io, last.reported_io)) else {
             return Ok(());
         };
 
+        self.edit_hook(&task_type, id, |hook| hook.node = None);
         self.record_usage(id, &end.usage)?;
         self.update(id, |task| {
             task.actual_io = task.actual_io.plus(end.usage.io.zip(io, u64::saturating_sub));

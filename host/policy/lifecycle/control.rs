@@ -64,12 +64,12 @@ impl Ledger<'_> {
         }
         let (now, open) = (self.now, self.count_open(&dependencies)?);
         self.link(id, &dependencies)?;
-        self.drop_hook(&task_type, id);
+        let awaits_hook = self.edit_hook(&task_type, id, |hook| hook.is_awaited = true);
         self.update(id, |task| {
             let details = &mut task.details;
             (details.spent_attempts, details.interruptions, details.open_dependencies) = (0, 0, open);
             (details.error, details.reason, details.wait, details.progress) = (None, None, None, None);
-            details.expires_at = details.ttl.map(|ttl| now + ttl.0);
+            (details.expires_at, details.awaits_hook) = (details.ttl.map(|ttl| now + ttl.0), awaits_hook);
             (task.due_at, task.finished_at) = (now, None);
             enqueue(task);
         })?;

@@ -16,11 +16,9 @@ impl Ledger<'_> {
         let now = self.now;
 
         let (hook, has_relatives) = self.update(id, |task| {
-            let hook = (state.was_stopped() && task.attempt().is_some()).then(|| Hook {
-                task: id,
-                task_type: task.task_type.clone(),
-                node: task.node.filter(|_| task.state == State::Running),
-            });
+            let has_hook_already = std::mem::take(&mut task.details.awaits_hook);
+            let hook = (state.was_stopped() && task.attempt().is_some() && !has_hook_already)
+                .then(|| Hook::of(task, task.node.filter(|_| task.state == State::Running)));
             close_attempt(task, AttemptOutcome::Cancelled, None, now);
             end_claim(task);
             (task.state, task.finished_at) = (state, Some(now));

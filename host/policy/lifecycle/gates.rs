@@ -8,6 +8,9 @@ use crate::policy::*;
 impl Ledger<'_> {
     pub fn pause_scope(&mut self, pause: Pause) -> Result<()> {
         let scope = pause.scope()?.to_string();
+        if let Some(until) = pause.until.filter(|until| *until < self.now) {
+            return Err(Error::invalid(format!("the pause would end at {until}, which has passed; give a later time")));
+        }
         self.world.book.pauses.set(scope.as_str().into(), pause);
         self.effects.events.push(Event::named(EventKind::Paused, scope, None));
         Ok(())

@@ -18,7 +18,7 @@ use crate::model::*;
 fn enqueue(task: &mut TaskRecord) {
     task.state = match (task.details.pause, task.details.open_dependencies) {
         (Some(_), _) => State::Paused,
-        (None, 0) => State::Pending,
+        (None, 0) if !task.details.awaits_hook => State::Pending,
         (None, _) => State::Blocked,
     };
     end_claim(task);

@@ -15,7 +15,9 @@ impl Ledger<'_> {
                 excess => (Timestamp::MAX, excess.min(Self::PRUNING_STEP)),
             };
             self.flush()?;
-            let ids = self.tables.prunable(failures, before, limit)?;
+            let spared = self.tasks_with_hooks();
+            let candidates = self.tables.prunable(failures, before, limit + spared.len() as u64)?;
+            let ids: Vec<_> = candidates.into_iter().filter(|id| !spared.contains(id)).take(limit as usize).collect();
             self.prefetch(Shelf::History, ids.iter().copied())?;
             ids.iter().try_for_each(|id| self.forget(*id))?;
             if ids.len() as u64 == limit {

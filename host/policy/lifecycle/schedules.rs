@@ -120,7 +120,9 @@ impl Ledger<'_> {
             }
             let mut run = intake.scheduled_run(&schedule.name, schedule.spec.task.clone().allow_unknown())?;
             run.record.details.follows = previous.filter(|_| !overlaps);
-            previous = self.submit(Batch::plan(vec![run], false)?)?.first().map(|receipt| receipt.id);
+            let is_run = |receipt: &Receipt| !matches!(receipt.outcome, Submitted::Duplicate | Submitted::Upgraded);
+            let Some(receipt) = self.submit(Batch::plan(vec![run], false)?)?.pop().filter(is_run) else { break };
+            previous = Some(receipt.id);
             (schedule.last_task, schedule.last_run, schedule.runs) = (previous, Some(self.now), schedule.runs + 1);
         }
         Ok(())

@@ -33,18 +33,25 @@ impl Ledger<'_> {
                 let message = format!("it depends on task {id}, which never existed or has left the history");
                 return Err(batch.locate(position, Error::new(ErrorCode::InvalidDependency, message)));
             }
-            if let Some(hash) = task.record.key_hash.as_ref().filter(|_| tracks_keys) {
-                let holder = self.key_holder(hash)?.map(|id| format!("task {id}"));
-                if let Some(holder) = holder.or_else(|| (!keys.insert(hash)).then(|| "an earlier entry".into())) {
-                    if task.on_duplicate == OnDuplicate::Reject {
-                        let message = format!("{holder} is live and has the same key, and on_duplicate is reject");
-                        return Err(batch.locate(position, Error::new(ErrorCode::Duplicate, message)));
-                    }
-                    continue;
+            let hash = task.record.key_hash.as_ref().filter(|_| tracks_keys);
+            let holder = hash.map(|hash| self.key_holder(hash)).transpose()?.flatten().and_then(|id| self.cached(id));
+            let is_repeat = hash.is_some_and(|hash| !keys.insert(hash));
+            let (adds_to_queue, adds_to_group) = match (task.on_duplicate, holder) {
+                (_, None) if !is_repeat => (true, true),
+                (OnDuplicate::Reject, _) => {
+                    let holder = holder.map_or("an earlier entry".into(), |task| format!("task {}", task.id));
+                    let message = format!("{holder} is live and has the same key, and on_duplicate is reject");
+                    return Err(batch.locate(position, Error::new(ErrorCode::Duplicate, message)));
                 }
-            }
-            added += 1;
-            tally(&mut added_by_group, task.record.group.as_ref().filter(|_| is_bounded), 1);
+                (OnDuplicate::Supersede, Some(holder)) if !is_repeat => {
+                    let makes_room = holder.state.is_queued();
+                    (!makes_room, !makes_room || holder.group != task.record.group)
+                }
+                (OnDuplicate::Requeue, Some(holder)) if !is_repeat && has_started(holder) => (true, true),
+                _ => (false, false),
+            };
+            added += u64::from(adds_to_queue);
+            tally(&mut added_by_group, task.record.group.as_ref().filter(|_| is_bounded && adds_to_group), 1);
         }
         let Index { queue, census, .. } = &self.world.index;
         check_room("the queue", census.queued, added, queue.rules().limits.max_pending)?;
@@ -77,18 +84,29 @@ impl Ledger<'_> {
 
     pub(super) fn add(&mut self, mut new: NewTask, tree: Option<TaskId>) -> Result<Receipt> {
         let holder = new.record.key_hash.map(|hash| self.key_holder(&hash)).transpose()?.flatten();
+        let follows = holder.and_then(|id| self.cached(id)?.details.follows);
+        self.prefetch(Shelf::Live, follows)?;
         let Some(holder) = holder.and_then(|id| self.cached(id)) else {
             return Ok(Receipt { id: self.create(new)?, outcome: Submitted::Created });
         };
         let (id, priority) = (holder.id, new.record.priority);
         let is_more_urgent = priority < holder.priority;
-        let has_started = !holder.state.is_queued() || holder.details.stage > 0 || holder.details.state_stage.is_some();
+        let has_started = has_started(holder);
         // A child that replaced its own ancestor would strand itself, and one that queued behind it would deadlock.
-        let is_own_tree = tree == Some(holder.details.root.unwrap_or(id));
+        let root = holder.details.root.unwrap_or(id);
+        let followed = follows
+            .and_then(|id| self.cached(id))
+            .filter(|task| !task.state.is_final() && task.key_hash == new.record.key_hash);
+        let is_own_tree = tree.is_some_and(|tree| {
+            tree == root || followed.is_some_and(|task| tree == task.details.root.unwrap_or(task.id))
+        });
+        let followed = followed.map(|task| task.id);
         let (id, outcome) = match new.on_duplicate {
             OnDuplicate::Supersede if !is_own_tree => {
                 let successor = self.world.book.last(Counter::Task) + 1;
-                self.finish(id, State::Superseded, None, Some(format!("superseded by task {successor}")))?;
+                for id in [id].into_iter().chain(followed) {
+                    self.finish(id, State::Superseded, None, Some(format!("task {successor} has taken its place")))?;
+                }
                 (self.create(new)?, Submitted::Superseded)
             }
             OnDuplicate::Requeue if !has_started => {
@@ -104,7 +122,6 @@ impl Ledger<'_> {
                 (id, Submitted::Requeued)
             }
             OnDuplicate::Requeue if tree.is_none() => {
-                self.update(id, |task| task.key_hash = None)?;
                 new.record.details.follows = Some(id);
                 (self.create(new)?, Submitted::Requeued)
             }
@@ -177,6 +194,10 @@ impl Ledger<'_> {
         self.set_blob(id, BlobKey::Payload, blob);
         self.update(id, |task| (task.payload, task.details.payload_size) = (inline, size))
     }
+}
+
+fn has_started(task: &TaskRecord) -> bool {
+    !task.state.is_queued() || task.details.stage > 0 || task.details.state_stage.is_some()
 }
 
 pub(super) fn dependencies_of(task: &TaskRecord) -> Vec<TaskId> {

@@ -113,7 +113,8 @@ pub struct Core {
 /// What a round keeps beside the [`World`], and keeps through a reload.
 struct Duties {
     claims: Claims,
-    running_hooks: Set<TaskId>,
+    /// With their types.
+    running_hooks: Map<TaskId, Name>,
     membership: Membership,
     applied: Option<Arc<Setup>>,
     up_since: Timestamp,
@@ -142,7 +143,7 @@ impl Core {
     pub fn round(&mut self, inputs: Inputs, dispatch: &mut dyn Dispatch) -> Result<Outputs> {
         let outputs = self.transact(inputs, dispatch).inspect_err(|_| self.abandon())?;
         self.duties.claims.conclude(true);
-        self.duties.running_hooks.extend(outputs.hooks.iter().map(|hook| hook.task));
+        self.duties.running_hooks.extend(outputs.hooks.iter().map(|hook| (hook.task, hook.task_type.clone())));
         self.node = Some(self.world.index.node);
         Ok(outputs)
     }

@@ -156,20 +156,21 @@ impl Duties {
 
     /// The hook of a task that was running waits until its guest has ended.
     fn start_hooks(&self, ledger: &mut Ledger, setup: &Setup) -> Result<Vec<Hook>> {
-        const AT_ONCE: usize = 4;
         ledger.store_hooks(|task_type| setup.has_no_hook(task_type));
-        let mut started = Vec::new();
+        let mut started = Vec::<Hook>::new();
         if setup.is_held || ledger.world.book.hooks.is_empty() {
             return Ok(started);
         }
-        let is_busy = |id| self.running_hooks.contains(&id) || self.claims.of_task(id).next().is_some();
+        let is_busy = |id| self.running_hooks.contains_key(&id) || self.claims.of_task(id).next().is_some();
         for task_type in setup.served.keys() {
             if setup.hooked.contains(task_type) {
-                let room = AT_ONCE.saturating_sub(self.running_hooks.len() + started.len());
+                let running = self.running_hooks.values().chain(started.iter().map(|hook| &hook.task_type));
+                let of_plugin = running.filter(|other| names::plugin_of(other) == names::plugin_of(task_type)).count();
+                let room = setup.config.cancel_hook_concurrency.saturating_sub(of_plugin);
                 started.extend(ledger.take_hooks(task_type, room, is_busy));
                 continue;
             }
-            // The node that stored these did not know the type.
+            // These only marked a guest as stopping, or come from a node that did not know the type.
             for hook in ledger.take_hooks(task_type, usize::MAX, is_busy) {
                 ledger.end_hook(&hook, None)?;
             }

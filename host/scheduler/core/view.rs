@@ -112,6 +112,10 @@ impl Core {
         }
         let runs_elsewhere = || self.book().nodes.values().any(|node| node.types.contains_key(task.task_type.as_str()));
         task.waiting_for = Some(match self.world.index.queue.refusal(task, self.book(), now) {
+            _ if self.duties.claims.of_task(task.id).next().is_some() => WaitingFor::new(
+                Gate::Concurrency,
+                "it has passed every gate, and is starting or next in line for a slot",
+            ),
             _ if task.run_at > now => {
                 let why = if task.error.is_some() { "it is backing off" } else { "it is not due" };
                 WaitingFor::new(Gate::Time, format!("{why} until {}", task.run_at)).until(Some(task.run_at))

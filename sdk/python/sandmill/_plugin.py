@@ -90,6 +90,10 @@ class Plugin:
         """Registers `hook(task, executor_name)`, which cleans up after a started task is cancelled or superseded."""
         if self._cancel_hook is not None:
             raise ValueError("a plugin has one cancel hook: tell executors apart by its second argument")
+        try:
+            inspect.signature(hook).bind(None, "")
+        except TypeError:
+            raise TypeError("a cancel hook takes two arguments: the task, and its executor's name") from None
         self._cancel_hook = hook
         return hook
 

@@ -123,6 +123,8 @@ def test_the_manifest_and_the_cancel_hook():
         At length.
         """
 
+    with pytest.raises(TypeError, match="two arguments"):
+        plugin.on_cancel(lambda task: None)
     plugin.on_cancel(lambda task, name: cancelled.append((task.id, name)))
     MemoryTask(id=4).cancel(plugin, "work")
     assert cancelled == [(4, "work")]

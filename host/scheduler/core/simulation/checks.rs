@@ -66,7 +66,12 @@ impl Simulation {
             ids,
             self.checker.has_ended.iter().filter(|(_, has_ended)| !**has_ended).map(|(id, _)| *id).collect()
         );
-        let keys: Vec<_> = live.iter().filter_map(|task| task.key_hash).collect();
+        let is_behind_its_twin = |task: &TaskRecord| {
+            task.details.open_dependencies > 0
+                && live.iter().any(|twin| Some(twin.id) == task.details.follows && twin.key_hash == task.key_hash)
+        };
+        let keys: Vec<_> =
+            live.iter().filter(|task| !is_behind_its_twin(task)).filter_map(|task| task.key_hash).collect();
         assert_eq!(keys.len(), keys.iter().collect::<Set<_>>().len(), "two live tasks share a key");
         let stored = self.core.store.totals(&Filter::new(), None).unwrap().into_values().next().unwrap_or_default();
         assert_eq!(self.core.stats(&self.conditions).counts, stored.counts);
@@ -83,8 +88,12 @@ impl Simulation {
             details.depends_on.iter().chain(&details.follows).filter(|id| live.contains(id)).collect();
         assert!(details.open_dependencies as usize <= dependencies.len(), "{task:?}");
         assert!(task.alarm_at().is_none_or(|time| time > self.now) || self.wake_in == Some(Duration::ZERO), "{task:?}");
+        assert!(
+            !details.awaits_hook || self.core.book().hooks.get(&Hook::name(&task.task_type, task.id)).is_some(),
+            "{task:?}"
+        );
         match task.state {
-            State::Blocked => assert!(details.open_dependencies > 0, "{task:?}"),
+            State::Blocked => assert!(details.open_dependencies > 0 || details.awaits_hook, "{task:?}"),
             State::Running => assert!(self.jobs.iter().any(|job| job.assignment.ticket() == task.ticket()), "{task:?}"),
             State::Waiting => {
                 let wait = details.wait.as_ref().unwrap();
@@ -116,6 +125,9 @@ impl Simulation {
     }
 
     fn check_limits(&self) {
+        let started: Vec<_> =
+            self.jobs.iter().filter(|job| job.is_started).map(|job| job.assignment.lineage.id).collect();
+        assert_eq!(started.len(), started.iter().collect::<Set<_>>().len(), "a task runs twice at once");
         assert!(self.held(|job| job.is_started) <= 4 && self.capped() <= 2);
         assert!(self.jobs.iter().flat_map(|job| &job.group).all(|group| self.group_room(group).is_some()));
         assert!(self.held(|job| job.io > 0) <= 1 || self.jobs.iter().map(|job| job.io).sum::<u64>() <= 1600);
