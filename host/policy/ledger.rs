@@ -48,6 +48,8 @@ pub struct Effects {
     /// Collected only when there are other nodes to tell.
     pub moves: Option<Vec<Move>>,
 
+    /// The results of the first few tasks that have completed, which spares those who wait for them a read.
+    pub results: Vec<(TaskId, Bytes)>,
     /// How long each task that has started had been due.
     pub waits: Vec<std::time::Duration>,
 }

@@ -1,14 +1,15 @@
-//! Reads a file for a component. Each read costs a trip to a blocking thread, and wasmtime's own stream moves only
-//! 64 KiB per trip.
+//! Reads a file for a component, in larger steps than wasmtime's own stream does.
 
 use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 
 use bytes::Bytes;
 use futures_util::FutureExt;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+
 use tokio::task::{JoinError, JoinHandle};
 use wasmtime_wasi::p2::{InputStream, Pollable, StreamError, StreamResult};
+
+use super::file_steps::Steps;
 
 pub struct FileInput {
     file: Arc<std::fs::File>,
@@ -16,27 +17,20 @@ pub struct FileInput {
     reading: Option<JoinHandle<std::io::Result<Bytes>>>,
     buffer: Bytes,
     end: Option<StreamError>,
-    /// Bounds how many large buffers one guest holds.
-    large_reads: Arc<Semaphore>,
-    permit: Option<OwnedSemaphorePermit>,
+    steps: Steps,
 }
 
 impl FileInput {
-    pub const LARGE_READS: usize = 4;
-    const LARGE: usize = 1 << 20;
-    const SMALL: usize = 64 << 10;
-
-    pub fn new(file: Arc<std::fs::File>, position: u64, large_reads: Arc<Semaphore>) -> Self {
-        Self { file, position, reading: None, buffer: Bytes::new(), end: None, large_reads, permit: None }
+    pub fn new(file: Arc<std::fs::File>, position: u64, steps: Steps) -> Self {
+        Self { file, position, reading: None, buffer: Bytes::new(), end: None, steps }
     }
 
     fn start_if_idle(&mut self, size: usize) {
         if self.reading.is_some() || self.end.is_some() || !self.buffer.is_empty() {
             return;
         }
-        self.permit = None;
-        self.permit = (size > Self::SMALL).then(|| self.large_reads.clone().try_acquire_owned().ok()).flatten();
-        let size = size.clamp(1, if self.permit.is_some() { Self::LARGE } else { Self::SMALL });
+        self.steps.release();
+        let size = self.steps.reserve(size.max(1));
         let (file, position) = (self.file.clone(), self.position);
         self.reading = Some(tokio::task::spawn_blocking(move || {
             let mut bytes = vec![0; size];
@@ -66,7 +60,7 @@ impl FileInput {
 #[async_trait::async_trait]
 impl Pollable for FileInput {
     async fn ready(&mut self) {
-        self.start_if_idle(Self::SMALL);
+        self.start_if_idle(Steps::SMALL);
         self.finish_reading().await;
     }
 }

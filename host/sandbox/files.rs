@@ -1,7 +1,9 @@
 //! Meters a component's file IO, by replacing the WASI calls through which bytes pass.
 
+use std::sync::Arc;
+
 use bytes::Bytes;
-use tokio::sync::Semaphore;
+
 use wasmtime::StoreContextMut;
 use wasmtime::component::{Linker, Resource};
 use wasmtime_wasi::filesystem::{Descriptor, WasiFilesystemView};
@@ -12,6 +14,8 @@ use wasmtime_wasi::p2::{
 
 use super::attachment::{Attachment, Axis};
 use super::file_input::FileInput;
+use super::file_output::FileOutput;
+use super::file_steps::Steps;
 use super::guest::Guest;
 
 type File = Resource<Descriptor>;
@@ -32,14 +36,9 @@ pub fn link(linker: &mut Linker<Guest>) -> wasmtime::Result<()> {
             let guest = store.data_mut();
             // The stock call checks the descriptor and its permissions. Its stream is then replaced.
             let stream = guest.filesystem().read_via_stream(Resource::new_borrow(file.rep()), offset);
-            let opened = match guest.table().get(&file)? {
-                Descriptor::File(opened) => Some(opened.file.clone()),
-                Descriptor::Dir(_) => None,
-            };
-            let large_reads =
-                guest.large_reads.get_or_insert_with(|| Semaphore::new(FileInput::LARGE_READS).into()).clone();
+            let opened = opened(guest, &file)?;
             metered(guest, stream, |stock, attachment| -> DynInputStream {
-                let inner = opened.map_or(stock, |file| Box::new(FileInput::new(file, offset, large_reads)));
+                let inner = opened.map_or(stock, |(file, steps)| Box::new(FileInput::new(file, offset, steps)));
                 Box::new(Metered { inner, attachment })
             })
         },
@@ -48,8 +47,12 @@ pub fn link(linker: &mut Linker<Guest>) -> wasmtime::Result<()> {
     types.func_wrap(
         "[method]descriptor.write-via-stream",
         move |mut store: StoreContextMut<Guest>, (file, offset): (File, u64)| {
-            let stream = store.data_mut().filesystem().write_via_stream(file, offset);
-            metered(store.data_mut(), stream, output)
+            let guest = store.data_mut();
+            let stream = guest.filesystem().write_via_stream(Resource::new_borrow(file.rep()), offset);
+            let opened = opened(guest, &file)?;
+            metered(guest, stream, |stock, attachment| {
+                output(opened.map_or(stock, |(file, steps)| Box::new(FileOutput::new(file, offset, steps))), attachment)
+            })
         },
     )?;
     types.func_wrap(
@@ -88,6 +91,15 @@ pub fn link(linker: &mut Linker<Guest>) -> wasmtime::Result<()> {
             guest.attachment.allow_write(size.saturating_sub(old_size))?;
             reply(guest.filesystem().set_size(file, size).await)
         })
+    })
+}
+
+/// `None` for a folder.
+fn opened(guest: &mut Guest, file: &File) -> wasmtime::Result<Option<(Arc<std::fs::File>, Steps)>> {
+    let steps = guest.file_steps.get_or_insert_with(Steps::for_guest).share();
+    Ok(match guest.table().get(file)? {
+        Descriptor::File(opened) => Some((opened.file.clone(), steps)),
+        Descriptor::Dir(_) => None,
     })
 }
 

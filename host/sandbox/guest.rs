@@ -11,6 +11,7 @@ use wasmtime_wasi_http::{WasiHttpCtx, WasiHttpCtxView, WasiHttpView};
 
 use super::attachment::{Attachment, Current};
 use super::failure::LimitPassed;
+use super::file_steps::Steps;
 use super::http::{Sender, Tls};
 use super::stdio::{Destination, Output};
 use super::{Grants, Kind, Runtime};
@@ -23,7 +24,7 @@ pub struct Guest {
     pub wasi: Wasi,
     /// The bytes in submissions that are being built.
     pub draft_bytes: usize,
-    pub large_reads: Option<Arc<tokio::sync::Semaphore>>,
+    pub file_steps: Option<Steps>,
     http: WasiHttpCtx,
     sender: Sender,
     pub memory: usize,
@@ -80,7 +81,7 @@ impl Guest {
             attachment,
             wasi,
             draft_bytes: 0,
-            large_reads: None,
+            file_steps: None,
             http,
             sender,
             memory: 0,

@@ -6,6 +6,8 @@ mod contract;
 mod deployment;
 mod failure;
 mod file_input;
+mod file_output;
+mod file_steps;
 mod files;
 mod grants;
 mod guest;

@@ -196,6 +196,7 @@ impl Engine {
             catalog.change(|sources| sources.elsewhere = types);
         }
         *self.shared.sizes.lock() = self.core.sizes();
+        events.hand_over(effects.results);
         events.publish(effects.events, self.core.book().last(Counter::Event), reloaded);
     }
 }

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use bytes::Bytes;
 use parking_lot::Mutex;
 use tokio::sync::{Notify, oneshot};
 
@@ -12,7 +13,7 @@ use crate::model::*;
 pub struct EventLog {
     ring: Mutex<Ring>,
     grown: Notify,
-    waiters: Mutex<Map<TaskId, Vec<oneshot::Sender<()>>>>,
+    waiters: Mutex<Map<TaskId, Vec<oneshot::Sender<Bytes>>>>,
 }
 
 #[derive(Default)]
@@ -25,6 +26,14 @@ struct Ring {
 
 impl EventLog {
     const KEPT: usize = 32_768;
+
+    pub fn hand_over(&self, results: Vec<(TaskId, Bytes)>) {
+        for (id, result) in results {
+            for waiter in self.waiters.lock().remove(&id).unwrap_or_default() {
+                waiter.send(result.clone()).ok();
+            }
+        }
+    }
 
     /// `last` is the number of the newest event that exists, whether or not this node has seen it.
     pub fn publish(&self, events: Vec<Event>, last: u64, may_have_gaps: bool) {
@@ -82,13 +91,13 @@ impl EventLog {
 pub struct Watch<'a> {
     log: &'a EventLog,
     id: TaskId,
-    receiver: oneshot::Receiver<()>,
+    receiver: oneshot::Receiver<Bytes>,
 }
 
 impl Watch<'_> {
-    /// Returns when the task may have ended.
-    pub async fn changed(&mut self) {
-        (&mut self.receiver).await.ok();
+    /// Returns when the task may have ended, with its result if that is at hand.
+    pub async fn changed(&mut self) -> Option<Bytes> {
+        (&mut self.receiver).await.ok()
     }
 }
 

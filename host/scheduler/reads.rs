@@ -25,18 +25,15 @@ impl Scheduler {
     /// Waits until the task has ended, in whatever way.
     pub async fn wait(&self, id: TaskId) -> Result<Task> {
         let is_live = |task: &Result<Task>| task.as_ref().is_ok_and(|task| !task.state.is_final());
-        self.until_ended(id, || async {
-            Some(self.read(move |store| read_task(store, id)).await).filter(|task| !is_live(task))
-        })
-        .await
+        let read = || async { Some(self.read(move |store| read_task(store, id)).await).filter(|task| !is_live(task)) };
+        self.until_ended(id, read, |_| None).await
     }
 
     /// Waits until the task has ended. Fails with [`ErrorCode::TaskFailed`] unless it has completed.
     pub async fn result(&self, id: TaskId) -> Result<Vec<u8>> {
         let is_live = |result: &Result<Bytes>| result.as_ref().is_err_and(|error| error.code() == ErrorCode::Conflict);
-        self.until_ended(id, || async { Some(self.result_now(id).await).filter(|result| !is_live(result)) })
-            .await
-            .map(Vec::from)
+        let read = || async { Some(self.result_now(id).await).filter(|result| !is_live(result)) };
+        self.until_ended(id, read, Some).await.map(Vec::from)
     }
 
     /// The task's payload.
@@ -104,6 +101,7 @@ impl Scheduler {
         &self,
         id: TaskId,
         read: impl Fn() -> Read,
+        from_result: fn(Bytes) -> Option<T>,
     ) -> Result<T> {
         let events = &self.shared().events;
         loop {
@@ -111,7 +109,11 @@ impl Scheduler {
             match read().await {
                 Some(answer) => return answer,
                 None if events.is_closed() => return Err(Error::stopped()),
-                None => watch.changed().await,
+                None => {
+                    if let Some(answer) = watch.changed().await.and_then(from_result) {
+                        return Ok(answer);
+                    }
+                }
             }
         }
     }

@@ -66,11 +66,13 @@ def pages(session: Session) -> Iterator[Figure]:
                 raise BenchError(f"{path} did not give a full page")
         visits = _visit(server, len(session.rounds), *PAGES.values())
     for page, route in PAGES.items():
-        yield median(f"Dashboard: {page}", visits[route]["milliseconds"], "ms", ("under", 200))
-    yield median("Dashboard: a first visit, with an empty browser cache", visits[""]["first_milliseconds"], "ms")
+        yield median(f"Dashboard: {page}", visits[route]["opening"], "ms", ("under", 200))
+    reloads = (sample for visit in visits.values() for sample in visit["reloading"])
+    yield median("Reloading the whole dashboard, on any of these pages", reloads, "ms")
+    yield median("The first visit, with a new browser profile", visits[PAGES["overview"]]["first"], "ms")
 
 
-def _view(port: int, requests: list[str], delay: float, closed: Event) -> None:
+def _view(port: int, requests: list[str], delay: float, busy: Event, closed: Event) -> None:
     with closing(Client(port).connection) as stream, closing((client := Client(port)).connection):
         # The sample is so small that it can stay unread in the socket.
         stream.request("GET", "/v1/events?sample=1s")
@@ -78,16 +80,18 @@ def _view(port: int, requests: list[str], delay: float, closed: Event) -> None:
             raise BenchError(f"the event stream answered {events.status}")
         while not closed.wait(delay):
             start = time.monotonic()
-            for path in requests:
+            for path in requests if busy.is_set() else []:
                 client.request("GET", path)
             delay = REFRESH_SECONDS - (time.monotonic() - start)
 
 
 @contextmanager
-def _watching(port: int, viewers: int, pages: list[list[str]]) -> Iterator[None]:
+def _watching(port: int, pages: list[list[str]], busy: Event) -> Iterator[None]:
+    """Viewers that refresh their pages, evenly spread in time, while `busy` is set."""
     closed, shown = Event(), itertools.cycle(pages)
     with ThreadPoolExecutor(VIEWERS) as pool:
-        views = [pool.submit(_view, port, next(shown), n / viewers * REFRESH_SECONDS, closed) for n in range(viewers)]
+        delays = (n / VIEWERS * REFRESH_SECONDS for n in range(VIEWERS))
+        views = [pool.submit(_view, port, next(shown), delay, busy, closed) for delay in delays]
         try:
             yield
         finally:
@@ -98,19 +102,20 @@ def _watching(port: int, viewers: int, pages: list[list[str]]) -> Iterator[None]
 
 def dashboards(session: Session) -> Iterator[Figure]:
     """The rate with 20 open dashboards, against none"""
-    # Twenty browsers would compete for the server's cores, so the requests of one are replayed.
-    with serve(session, [builds.echo()]) as server:
-        pages = [visit["requests"] for visit in _visit(server, 1, PAGES["overview"], PAGES["tasks"]).values()]
-
-    def rate(viewers: int) -> float:
-        with serve(session, [builds.echo()]) as server, _watching(server.port, viewers, pages):
-            return loads.drain(server, range(session.size(100_000)), loads.echo).rate
-
-    # The difference is smaller than the machine's drift, so this takes many pairs, in alternating order.
-    orders = [(0, VIEWERS), (VIEWERS, 0)] * (1 if session.quick else 10)
-    pairs = [{viewers: rate(viewers) for viewers in order} for order in orders]
-    for viewers in (0, VIEWERS):
-        rates = (pair[viewers] for pair in pairs)
-        yield median(f"Rate with {viewers} open dashboards", rates, "tasks/s", durability=SQLITE_DURABILITY)
-    lost = statistics.median((1 - pair[VIEWERS] / pair[0]) * 100 for pair in pairs)
-    yield Figure("Throughput lost to dashboards, median of the pairs", lost, "%", target=("under", 5))
+    step, turns, busy = session.size(15_000), 4 if session.quick else 60, Event()
+    with serve(session, [builds.echo()]) as alone, serve(session, [builds.echo()]) as watched:
+        # Twenty browsers would compete for the server's cores, so the requests of one are replayed.
+        pages = [visit["requests"] for visit in _visit(watched, 1, PAGES["overview"], PAGES["tasks"]).values()]
+        rates: dict[Server, list[float]] = {alone: [], watched: []}
+        with _watching(watched.port, pages, busy):
+            # The difference is smaller than the machine's drift, so the servers take many short turns.
+            for turn in range(turns):
+                for server in (alone, watched) if turn % 2 else (watched, alone):
+                    if server is watched:
+                        busy.set()
+                    rates[server].append(loads.drain(server, range(turn * step, (turn + 1) * step), loads.echo).rate)
+                    busy.clear()
+    without, with_viewers = (statistics.harmonic_mean(rates[server]) for server in (alone, watched))
+    yield Figure("Rate with no open dashboard", without, "tasks/s", rates[alone], durability=SQLITE_DURABILITY)
+    yield Figure(f"Rate with {VIEWERS}", with_viewers, "tasks/s", rates[watched], durability=SQLITE_DURABILITY)
+    yield Figure("Throughput lost to dashboards", (1 - with_viewers / without) * 100, "%", target=("under", 5))

@@ -1,8 +1,10 @@
 """How a server with nothing to do behaves, and how soon it reacts."""
 
+import os
 import statistics
 import time
 from collections.abc import Iterator
+from pathlib import Path
 
 from .. import builds, loads
 from ..client import encode
@@ -46,13 +48,27 @@ def _round_trips(server: Server, count: int) -> list[float]:
     return samples
 
 
+def _fsyncs(path: Path, count: int) -> list[float]:
+    """Milliseconds to append a small commit's bytes and sync them. A task takes two commits."""
+    samples = []
+    with path.open("wb", buffering=0) as file:
+        for _ in range(count):
+            time.sleep(0.003)
+            file.write(bytes(32 << 10))
+            samples.append(seconds_for(os.fsync, file) * 1000)
+    return samples
+
+
 def latency(session: Session) -> Iterator[Figure]:
     """One task on an idle server, from submit to result"""
     with serve(session, [builds.echo()], slots=None) as server:
         samples = _round_trips(server, session.size(1000))
+        syncs = _fsyncs(server.folder / "probe", session.size(200))
+
     yield median("Submit to result, median", samples, "ms", ("under", 2), SQLITE_DURABILITY)
     slow = statistics.quantiles(samples, n=100, method="inclusive")[98]
     yield Figure("Submit to result, 99th percentile", slow, "ms", target=("under", 10), durability=SQLITE_DURABILITY)
+    yield median("One fsync on this disk, at that time", syncs, "ms")
 
 
 def blocked(session: Session) -> Iterator[Figure]:

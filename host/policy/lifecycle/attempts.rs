@@ -48,6 +48,8 @@ pub struct AttemptEnd {
 }
 
 impl Ledger<'_> {
+    const MOST_HANDED_OVER: usize = 8;
+
     fn current(&mut self, ticket: Ticket) -> Result<Option<&TaskRecord>> {
         let node = self.world.index.node;
         Ok(self.live(ticket.id)?.filter(|task| task.ticket() == ticket && task.node == Some(node)))
@@ -169,6 +171,9 @@ impl Ledger<'_> {
                     self.set_blob(id, BlobKey::Result, blob);
                 }
                 self.succeed(end, AttemptOutcome::Completed, AfterChildren::Complete)?;
+                if end.spawned.is_none() && self.effects.results.len() < Self::MOST_HANDED_OVER {
+                    self.effects.results.push((id, result.clone()));
+                }
             }
             Ending::NextStage(state) => {
                 let stage = self.require(id)?.details.stage + 1;
