@@ -32,6 +32,10 @@ impl World {
         }
     }
 
+    pub fn is_claimed_here(&self, id: TaskId) -> bool {
+        self.cache.get(&id).is_some_and(|entry| entry.task.node == Some(self.index.node))
+    }
+
     /// Takes in a change that another node has committed.
     pub fn follow(&mut self, Move(before, after): &Move) {
         if let Some(task) = before {

@@ -1,8 +1,6 @@
 //! The tasks that this node has claimed. A claim outlives its task's cancellation until the guest has ended,
 //! so that limits count what really runs.
 
-use std::collections::BTreeMap;
-
 use crate::model::*;
 use crate::policy::admission::{Hold, Queue};
 use crate::policy::tally;
@@ -14,7 +12,7 @@ pub struct Claim {
 
 #[derive(Default)]
 pub struct Claims {
-    claims: BTreeMap<Ticket, Claim>,
+    claims: Map<Ticket, Claim>,
     unstarted: Map<Priority, u64>,
     realtime: u64,
     /// The changes of the open transaction, to undo if it fails.
@@ -29,10 +27,6 @@ impl Claims {
 
     pub fn iter(&self) -> impl Iterator<Item = (Ticket, &Hold)> {
         self.claims.iter().map(|(ticket, claim)| (*ticket, &claim.hold))
-    }
-
-    pub fn of_task(&self, id: TaskId) -> impl Iterator<Item = Ticket> {
-        self.claims.range(Ticket { id, revision: 0 }..=Ticket { id, revision: u32::MAX }).map(|(ticket, _)| *ticket)
     }
 
     pub fn room(&self, slots: usize, read_ahead: usize) -> Room {

@@ -48,7 +48,12 @@ impl Duties {
         outputs.hooks = self.start_hooks(ledger, setup)?;
         let index = &mut ledger.world.index;
         for (ids, why) in [(&mut index.revoked, Stop::Revoked), (&mut index.interrupted, Stop::Paused)] {
-            outputs.stops.extend(ids.drain(..).flat_map(|id| self.claims.of_task(id)).map(|ticket| (ticket, why)));
+            if !ids.is_empty() {
+                let ids: Set<_> = ids.drain(..).collect();
+                outputs.stops.extend(
+                    self.claims.iter().filter(|(ticket, _)| ids.contains(&ticket.id)).map(|(ticket, _)| (ticket, why)),
+                );
+            }
         }
         // A task whose ttl has run out must not start only because its alarm had to wait.
         let unstarted = if alarms_are_done { self.admit(ledger, inputs.read_ahead, dispatch)? } else { Vec::new() };
@@ -161,7 +166,8 @@ impl Duties {
         if setup.is_held || ledger.world.book.hooks.is_empty() {
             return Ok(started);
         }
-        let is_busy = |id| self.running_hooks.contains_key(&id) || self.claims.of_task(id).next().is_some();
+        let claimed: Set<_> = self.claims.iter().map(|(ticket, _)| ticket.id).collect();
+        let is_busy = |id| self.running_hooks.contains_key(&id) || claimed.contains(&id);
         for task_type in setup.served.keys() {
             if setup.hooked.contains(task_type) {
                 let running = self.running_hooks.values().chain(started.iter().map(|hook| &hook.task_type));

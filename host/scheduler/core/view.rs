@@ -112,7 +112,7 @@ impl Core {
         }
         let runs_elsewhere = || self.book().nodes.values().any(|node| node.types.contains_key(task.task_type.as_str()));
         task.waiting_for = Some(match self.world.index.queue.refusal(task, self.book(), now) {
-            _ if self.duties.claims.of_task(task.id).next().is_some() => WaitingFor::new(
+            _ if self.world.is_claimed_here(task.id) => WaitingFor::new(
                 Gate::Concurrency,
                 "it has passed every gate, and is starting or next in line for a slot",
             ),
