@@ -47,21 +47,23 @@ impl Attempt {
     }
 }
 
-/// The stored form of an [`Attempt`]: every task carries one, so it leaves out what it can.
+/// The stored form of an [`Attempt`]: every task carries one, so it is as short as it can be.
 #[derive(Serialize, Deserialize)]
 #[serde(remote = "Attempt")]
 pub(crate) struct StoredAttempt {
+    #[serde(rename = "n")]
     number: u32,
     #[serde(default, skip_serializing_if = "is_default")]
     stage: u32,
+    #[serde(rename = "on")]
     node: Name,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(rename = "by", skip_serializing_if = "Option::is_none")]
     digest: Option<Name>,
-    #[serde(with = "as_millis")]
+    #[serde(rename = "at", with = "as_millis")]
     started_at: Timestamp,
-    #[serde(default, with = "as_millis", skip_serializing_if = "Option::is_none")]
+    #[serde(rename = "to", default, with = "as_millis", skip_serializing_if = "Option::is_none")]
     finished_at: Option<Timestamp>,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(rename = "as", skip_serializing_if = "Option::is_none")]
     outcome: Option<AttemptOutcome>,
     #[serde(skip_serializing_if = "Option::is_none")]
     error: Option<String>,
@@ -69,7 +71,7 @@ pub(crate) struct StoredAttempt {
     io: IoBytes,
     #[serde(default, skip_serializing_if = "is_default")]
     reported_io: IoBytes,
-    #[serde(default, skip_serializing_if = "is_default")]
+    #[serde(rename = "mem", default, skip_serializing_if = "is_default")]
     peak_memory: u64,
     #[serde(default, skip_serializing_if = "is_default")]
     log_size: u64,

@@ -53,13 +53,17 @@ macro_rules! sparse {
 
 sparse! {
     /// What no query selects by. It is stored as JSON, so a field's name and default are part of the format.
+    /// The fields that every task has are stored under short names, because the writer's time follows its bytes.
     pub struct Details {
         /// Rises whenever a claim on the task ends. It is the token that fences stale attempts.
+        #[serde(rename = "rev")]
         pub revision: u32,
         pub label: Option<Name>,
         pub tags: Tags,
         pub args: Vec<String>,
+        #[serde(rename = "ms")]
         pub timeout_ms: u64,
+        #[serde(rename = "max")]
         pub max_attempts: u32,
         pub backoff: Backoff,
         /// The opposite of `fail_fast`.
@@ -67,13 +71,16 @@ sparse! {
         pub on_dependency_failure: OnDependencyFailure,
         pub ttl: Option<Span>,
         pub expires_at: Option<Timestamp>,
+        #[serde(rename = "in")]
         pub payload_size: u64,
+        #[serde(rename = "out")]
         pub result_size: Option<u64>,
         pub stage: u32,
         /// Runs of the current stage that count towards `max_attempts` and have ended.
         pub spent_attempts: u32,
         pub interruptions: u32,
         /// Earlier attempts are rows of their own.
+        #[serde(rename = "try")]
         pub last_attempt: Option<Box<AttemptRecord>>,
         pub progress: Option<Box<Progress>>,
         pub reported_io: IoBytes,
