@@ -4,7 +4,11 @@
 
 # The folder that `make run` checksums.
 FOLDER ?= host
-BINARY := $(abspath $(or $(CARGO_TARGET_DIR),target))/release/sandmill
+TARGET := $(abspath $(or $(CARGO_TARGET_DIR),target))
+BINARY := $(TARGET)/release/sandmill
+# Compiles the host as a debug build would, but against the release build's dependencies, which are then built only once.
+CHECKED := --locked --release --target-dir "$(TARGET)/checked" --config 'build.build-dir="$(TARGET)"' \
+	$(foreach setting,opt-level=0 debug-assertions=true overflow-checks=true,--config profile.release.package.sandmill.$(setting))
 
 run: build
 	scripts/build-rust-guests.sh plugins
@@ -20,8 +24,8 @@ plugins:
 test:
 	scripts/system-packages.sh
 	scripts/dev-tools.sh
-	cargo test --locked
-	cargo run --locked --quiet --example embedded
+	cargo test $(CHECKED)
+	cargo run $(CHECKED) --quiet --example embedded
 	scripts/check-rust-guests.sh test
 	scripts/test-sdks.sh
 	$(MAKE) build plugins
@@ -31,7 +35,7 @@ test:
 
 lint:
 	cargo fmt --check
-	cargo clippy --locked --all-targets -- --deny warnings
+	cargo clippy $(CHECKED) --all-targets -- --deny warnings
 	scripts/check-rust-guests.sh lint
 	bench/lint
 	scripts/lint-scripts.sh
