@@ -7,7 +7,6 @@ import signal
 import sys
 import tempfile
 import time
-from http.client import HTTPException
 from pathlib import Path
 
 from . import builds, chart, report, results
@@ -66,7 +65,7 @@ def run_case(session: Session, name: str) -> list[Figure] | None:
         for figure in CASES[name](session):
             log(f"  {figure.what}: {report.quantity(figure.value, figure.unit)}")
             figures.append(figure)
-    except (BenchError, HTTPException, OSError) as error:
+    except (BenchError, OSError) as error:
         log(f"  error: {error}")
         return None
     log(f"  took {time.monotonic() - start:.0f} s")

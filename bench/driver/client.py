@@ -2,10 +2,10 @@
 
 import json
 from collections.abc import Callable, Iterable
-from http.client import HTTPConnection
 from typing import Any
 
-from .processes import PATIENCE, BenchError, wait_for
+from .connection import Connection
+from .processes import BenchError, wait_for
 
 Submission = dict[str, object]
 BATCH = 1000
@@ -26,14 +26,12 @@ def batches(numbers: range, task: Callable[[int], Submission], size: int = BATCH
 class Client:
     def __init__(self, port: int) -> None:
         self.port = port
-        self.connection = HTTPConnection("127.0.0.1", port, timeout=PATIENCE)
+        self.connection = Connection(port)
 
-    def request(self, method: str, path: str, body: bytes | None = None) -> bytes:
-        self.connection.request(method, path, body, {"Content-Type": "application/json"} if body else {})
-        response = self.connection.getresponse()
-        answer = response.read()
-        if response.status != 200:
-            raise BenchError(f"{method} {path} answered {response.status}: {answer[:500].decode(errors='replace')}")
+    def request(self, method: str, path: str, body: bytes = b"") -> bytes:
+        status, answer = self.connection.exchange(method, path, body)
+        if status != 200:
+            raise BenchError(f"{method} {path} answered {status}: {answer[:500].decode(errors='replace')}")
         return answer
 
     def get(self, path: str) -> Any:

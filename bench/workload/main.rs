@@ -15,9 +15,11 @@ type Result<T> = std::result::Result<T, Box<dyn Error>>;
 const MIB: usize = 1 << 20;
 const USAGE: &str = "usage: workload copy FROM TO | hash MIB | photo FILE | thumbnails FROM TO COUNT";
 
-/// Not `io::copy`, which natively hands the whole job to the kernel.
+/// Not `io::copy`, which natively hands the whole job to the kernel. It writes over an earlier copy in place, because
+/// on a virtual machine new pages for the page cache can cost more than all the rest.
 fn copy(from: &str, to: &str) -> Result<String> {
-    let (mut source, mut target) = (File::open(from)?, File::create(to)?);
+    let (mut source, mut target) =
+        (File::open(from)?, File::options().write(true).create(true).truncate(false).open(to)?);
     let mut buffer = vec![0; MIB];
     let mut copied = 0;
     loop {

@@ -73,11 +73,10 @@ def pages(session: Session) -> Iterator[Figure]:
 
 
 def _view(port: int, requests: list[str], delay: float, busy: Event, closed: Event) -> None:
-    with closing(Client(port).connection) as stream, closing((client := Client(port)).connection):
+    stream, client = Client(port), Client(port)
+    with closing(stream.connection), closing(client.connection):
         # The sample is so small that it can stay unread in the socket.
         stream.request("GET", "/v1/events?sample=1s")
-        if (events := stream.getresponse()).status != 200:
-            raise BenchError(f"the event stream answered {events.status}")
         while not closed.wait(delay):
             start = time.monotonic()
             for path in requests if busy.is_set() else []:

@@ -55,18 +55,17 @@ def metering(session: Session) -> Iterator[Figure]:
         (data := folder / "data").mkdir()
         with (data / "source").open("wb") as source:
             source.writelines([os.urandom(MIB)] * mebibytes)
-        os.sync()
+        _native(data, *copy)
 
-        def then_delete(run: Callable[..., str], *arguments: object) -> str:
-            report = run(*arguments)
-            (data / "copy").unlink()
-            return report
+        def once_synced(run: Callable[..., str], *arguments: object) -> str:
+            os.sync()
+            return run(*arguments)
 
         with serve(session, [wasm], GRANTS, folder=folder) as server:
             sides = {
-                "native": partial(then_delete, _native, data, *copy),
-                "stock wasmtime": partial(then_delete, output_of, [*wasmtime, wasm, data, *copy]),
-                "Sandmill": partial(then_delete, partial(_sandboxed, moves=mebibytes * MIB), server, *copy),
+                "native": partial(once_synced, _native, data, *copy),
+                "stock wasmtime": partial(once_synced, output_of, [*wasmtime, wasm, data, *copy]),
+                "Sandmill": partial(once_synced, partial(_sandboxed, moves=mebibytes * MIB), server, *copy),
             }
             native, stock, ours = _in_turns(session.rounds, f"Copying {mebibytes:,} MiB", sides, PAGE_CACHE)
     yield from (native, stock, ours)
