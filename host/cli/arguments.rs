@@ -202,6 +202,9 @@ impl TaskArgs {
             base = base.payload(bytes);
         }
         for (key, value) in self.tag {
+            if base.tags.get(&key).is_some_and(|earlier| earlier != value) {
+                return Err(Error::invalid(format!("--tag gives {key} two values, and a tag has one; use two keys")));
+            }
             base = base.tag(key, value);
         }
         base.depends_on = self.depends_on.into_iter().map(Dependency::Id).collect();

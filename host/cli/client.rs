@@ -3,9 +3,10 @@
 use std::io::Read;
 use std::time::Duration;
 
-use serde::Serialize;
 use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 
+use super::answers;
 use crate::api::wire::ErrorBody;
 use crate::model::*;
 
@@ -76,11 +77,18 @@ impl Client {
         if status.is_success() {
             return Ok(body);
         }
-        Err(serde_json::from_reader(body).map_or_else(|_| self.not_sandmill(status), |ErrorBody { error }| error))
+        let body: serde_json::Value = serde_json::from_reader(body).unwrap_or_default();
+        Err(match (ErrorBody::deserialize(&body), body["error"]["message"].as_str()) {
+            (Ok(ErrorBody { error }), _) => error,
+            // A newer server may have more codes.
+            (_, Some(message)) => Error::invalid(message),
+            _ => self.not_sandmill(status),
+        })
     }
 
     fn not_sandmill(&self, answer: impl std::fmt::Display) -> Error {
-        Error::unavailable(format!("{} does not answer as Sandmill does ({answer}); check --url", self.url))
+        let fix = "check --url, and that the server is no newer than this program";
+        Error::unavailable(format!("{} does not answer as Sandmill does ({answer}); {fix}", self.url))
     }
 
     pub fn bytes(&self, method: &str, path: &str, body: Vec<u8>) -> Result<Vec<u8>> {
@@ -92,7 +100,7 @@ impl Client {
     }
 
     pub fn call<T: DeserializeOwned>(&self, method: &str, path: &str, body: Vec<u8>) -> Result<T> {
-        serde_json::from_slice(&self.bytes(method, path, body)?).map_err(|error| self.not_sandmill(error))
+        answers::read(&self.bytes(method, path, body)?).map_err(|error| self.not_sandmill(error))
     }
 
     pub fn get<T: DeserializeOwned>(&self, path: &str) -> Result<T> {

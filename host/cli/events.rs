@@ -2,6 +2,7 @@ use std::io::{BufRead, BufReader};
 
 use clap::Args;
 
+use super::answers;
 use super::arguments::pairs;
 use super::client::{Client, Parameters};
 use super::output;
@@ -49,7 +50,7 @@ impl Events {
             let json = events
                 .next()
                 .ok_or_else(|| Error::unavailable("the server has closed the stream; go on with --after"))?;
-            match serde_json::from_str(&json).ok().filter(|_| !client.prints_json) {
+            match answers::read(json.as_bytes()).ok().filter(|_| !client.prints_json) {
                 Some(event) => output::line(describe(event)),
                 None => output::line(json),
             }

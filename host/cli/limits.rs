@@ -3,6 +3,7 @@ use serde_json::{Value, json};
 
 use super::client::{Client, json_body};
 use super::output::{self, joined, or_blank};
+use super::spelling::note_unserved;
 use crate::model::*;
 
 /// Show the limits, or change them. A change is stored, and wins over the config
@@ -50,12 +51,14 @@ impl Limit {
         }
         let mut patch = json!({});
         self.settings.into_iter().for_each(|setting| combine(&mut patch, setting));
-        for (table, name) in [("plugins", self.plugin), ("types", self.task_type), ("groups", self.group)] {
+        for (table, name) in [("plugins", &self.plugin), ("types", &self.task_type), ("groups", &self.group)] {
             if let Some(name) = name {
                 patch = json!({table: {name: patch}});
             }
         }
-        client.show("PATCH", "/v1/limits", json_body(&patch), print_limits)
+        client.show("PATCH", "/v1/limits", json_body(&patch), print_limits)?;
+        note_unserved(client, self.plugin.as_deref(), self.task_type.as_deref());
+        Ok(())
     }
 }
 

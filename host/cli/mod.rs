@@ -1,5 +1,6 @@
 //! The command line. Client commands use the HTTP API; the others use the library.
 
+mod answers;
 mod arguments;
 mod bars;
 mod bench;
@@ -20,6 +21,7 @@ mod project;
 mod run;
 mod schedules;
 mod serve;
+mod spelling;
 mod stats;
 mod submit;
 mod tasks;

@@ -8,6 +8,7 @@ use super::arguments::{Targets, read_input};
 use super::changes;
 use super::client::{Client, json_body};
 use super::output::{self, joined, or_blank};
+use super::spelling::note_unserved;
 use crate::api::wire::{Pauses, TaskPauseBody};
 use crate::model::*;
 
@@ -60,7 +61,10 @@ impl PauseCommand {
         let interrupt = self.interrupt;
         match scope_of(&self.targets) {
             Some(scope) => {
-                client.show("POST", "/v1/pause", json_body(&Pause { until, interrupt, ..scope }), print_pauses)
+                let pause = Pause { until, interrupt, ..scope };
+                client.show("POST", "/v1/pause", json_body(&pause), print_pauses)?;
+                note_unserved(client, pause.plugin.as_deref(), pause.task_type.as_deref());
+                Ok(())
             }
             None => changes::act(
                 client,

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use tokio::signal::unix::{SignalKind, signal};
+use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use crate::config::Config;
 use crate::model::*;
@@ -53,13 +53,21 @@ pub fn builder(config: ConfigSource) -> Builder {
     builder
 }
 
-pub struct Signals([tokio::signal::unix::Signal; 2]);
+/// From now on the signal does not end the process.
+pub fn survive(kind: SignalKind) -> Result<()> {
+    listen(kind).map(drop)
+}
+
+fn listen(kind: SignalKind) -> Result<Signal> {
+    signal(kind).map_err(|error| Error::setup(error.to_string()))
+}
+
+pub struct Signals([Signal; 2]);
 
 impl Signals {
     pub fn new() -> Result<Self> {
-        let listen = |kind| signal(kind).map_err(|error| Error::setup(error.to_string()));
         // Handled, a file size limit is an error like a full disk, and does not end the process.
-        drop(listen(SignalKind::from_raw(rustix::process::Signal::XFSZ.as_raw()))?);
+        survive(SignalKind::from_raw(rustix::process::Signal::XFSZ.as_raw()))?;
         Ok(Self([listen(SignalKind::interrupt())?, listen(SignalKind::terminate())?]))
     }
 

@@ -4,10 +4,11 @@ use std::time::Duration;
 
 use clap::{Args, ValueEnum};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use tokio::signal::unix::SignalKind;
 use tracing::Level;
 
 use super::logging::{log_events, start_logging};
-use super::process::{ConfigArg, Signals, builder, runtime};
+use super::process::{ConfigArg, Signals, builder, runtime, survive};
 use crate::api::{self, Access};
 use crate::config::Config;
 use crate::model::*;
@@ -70,6 +71,8 @@ impl Serve {
             builder = builder.concurrency(slots);
         }
         let mut signals = Signals::new()?;
+        // Operators send it to ask for a reload, which happens by itself.
+        survive(SignalKind::hangup())?;
         let scheduler = tokio::select! {
             started = builder.start() => started?,
             () = signals.next() => return Ok(()),

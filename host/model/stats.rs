@@ -8,7 +8,13 @@ use super::*;
 /// The number of tasks in each state. Every state is present.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[schema(value_type = BTreeMap<String, u64>)]
-pub struct Counts(BTreeMap<State, u64>);
+pub struct Counts(#[serde(deserialize_with = "known_states")] BTreeMap<State, u64>);
+
+/// A newer server may have more.
+fn known_states<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<BTreeMap<State, u64>, D::Error> {
+    let counts = BTreeMap::<String, u64>::deserialize(deserializer)?;
+    Ok(State::ALL.into_iter().map(|state| (state, counts.get(&state.to_string()).copied().unwrap_or(0))).collect())
+}
 
 impl Default for Counts {
     fn default() -> Self {

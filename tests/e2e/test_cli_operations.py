@@ -108,3 +108,12 @@ def test_bench_runs_its_tasks(serve):
     server = serve("echo")
     report = server.cli("bench", "--tasks", 200, "--json").json()
     assert report["tasks"] == server.count(state="completed") == 200
+
+
+def test_a_pause_or_limit_on_a_misspelt_name_says_so(serve):
+    server = serve("echo", "probe")
+    for command in (["pause"], ["limit", "concurrency=1"]):
+        assert "the nearest is probe:fan" in server.cli(*command, "--type", "probe:fna").stderr
+        assert "the nearest is echo" in server.cli(*command, "--plugin", "ehco").stderr
+        for scope in (["--type", "echo:main"], ["--plugin", "probe"], ["--group", "anything"]):
+            assert server.cli(*command, *scope).stderr == ""

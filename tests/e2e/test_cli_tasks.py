@@ -233,3 +233,9 @@ def test_task_flags_are_refused_beside_a_batch(serve):
     for flags in (["--tag", "a=b"], ["--payload", "x"], ["--delay", "1h"], ["--", "argument"]):
         assert "cannot be used with" in server.cli("submit", "--batch", "tasks.jsonl", *flags, status=2).stderr
     assert server.count() == 0
+
+
+def test_two_values_for_one_tag_are_refused(serve):
+    server = serve("echo")
+    assert "two values" in server.cli("submit", "echo", "--tag", "a=1", "--tag", "a=2", status=1).stderr
+    assert server.count() == 0

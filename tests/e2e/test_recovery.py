@@ -82,6 +82,14 @@ def test_a_shutdown_requeues_what_does_not_finish_in_time(serve_probe, gate):
     assert outcomes(server.wait(task_id)) == ["interrupted", "completed"]
 
 
+def test_a_hangup_interrupts_nothing(serve_probe, gate):
+    server = serve_probe()
+    held = gate.hold(server)
+    server.process.send_signal(signal.SIGHUP)
+    gate.open()
+    assert outcomes(server.wait(held)) == ["completed"]
+
+
 def test_a_second_signal_ends_the_drain(serve_probe, gate):
     server = serve_probe(config={"drain_timeout": "1h"})
     gate.hold(server, timeout="1h")
