@@ -147,9 +147,13 @@ pub struct Check {
 
 impl Check {
     pub fn run(self, as_json: bool) -> Result<()> {
-        let config = Arc::new(self.config.server_source().load()?);
+        let mut source = self.config.server_source();
+        if let Some(folder) = self.plugins {
+            source.adjustments.push(Arc::new(move |config| config.plugin_dir = Some(folder.clone())));
+        }
+        let config = Arc::new(source.load()?);
         listen_address(None, &config)?;
-        let folder = self.plugins.or(config.plugin_dir.clone()).unwrap_or_default();
+        let folder = config.plugin_dir.clone().unwrap_or_default();
         let files = match list_folder(&folder) {
             // A server makes the usual folder when it is missing.
             Err(error) if folder != Path::new(crate::config::Config::DEFAULT_PLUGINS) => {

@@ -1,14 +1,16 @@
 //! What a config that parses must also meet.
 
-use std::path::{Path, PathBuf};
-
-use super::{Config, is_url};
+use super::Config;
 use crate::model::*;
-use crate::sandbox::DirGrant;
 
 impl Config {
     pub fn check(&self) -> Result<()> {
         self.admission_limits().check()?;
+        for (name, short) in self.types.keys().map(|name| (name, names::canonical_type(name))) {
+            if short != name && self.types.contains_key(short) {
+                return Err(Error::invalid(format!("{name} and {short} are the same type; give it one table")));
+            }
+        }
         let intake = self.intake();
         intake.global.check().map_err(|error| error.at("defaults"))?;
         for (name, options) in intake.by_plugin.iter().chain(&intake.by_type) {
@@ -54,59 +56,5 @@ impl Config {
             return Err(Error::invalid("limits.payload, result, state and log may be 256 MiB at most"));
         }
         Ok(())
-    }
-
-    /// A guest that could write any of the server's own files could grant itself anything.
-    pub fn check_write_grants(&self, file: Option<&Path>) -> Result<()> {
-        let real = |path: &Path| {
-            let path = std::path::absolute(path).ok()?;
-            path.ancestors().find_map(|above| {
-                Some(above.canonicalize().ok()?.iter().chain(path.strip_prefix(above).ok()?).collect::<PathBuf>())
-            })
-        };
-        let (cache, database) = (self.cache_folder(), self.database.as_deref().filter(|path| !is_url(path)));
-        let own = [
-            ("config", file),
-            ("plugin folder", self.plugin_dir.as_deref()),
-            ("database", database),
-            ("cache", cache.as_deref()),
-        ];
-        let tokens = self.tokens.iter().map(|token| ("token file", token.file.as_deref()));
-        let authorities =
-            self.grants.values().flat_map(|grants| &grants.ca_certs).map(|path| ("CA file", Some(path.as_path())));
-        for (what, path) in
-            own.into_iter().chain(tokens).chain(authorities).filter_map(|(what, path)| Some((what, real(path?)?)))
-        {
-            let reaches = |dir: &&DirGrant| {
-                dir.writable && (path.starts_with(&dir.host) || (what == "cache" && dir.host.starts_with(&path)))
-            };
-            if let Some((name, dir)) =
-                self.grants.iter().find_map(|(name, grants)| Some((name, grants.dirs.iter().find(reaches)?)))
-            {
-                let (folder, path) = (dir.host.display(), path.display());
-                return Err(Error::setup(format!(
-                    "{name} may not write in {folder}, which would let it change Sandmill's {what} ({path}); \
-                     grant another folder, or only reading"
-                )));
-            }
-        }
-        Ok(())
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_write_grant_may_not_cover_the_servers_own_files() {
-        let folder = tempfile::tempdir().unwrap();
-        let check = |access: &str| {
-            let dir = format!("{{ host = '.', guest = '/a', access = '{access}' }}");
-            let text = format!("database = 'state/tasks.db'\n[plugins.a]\ndirs = [{dir}]");
-            Config::parse(&text, folder.path()).unwrap().check_write_grants(None)
-        };
-        assert_eq!(check("read"), Ok(()));
-        assert!(check("write").unwrap_err().message().contains("change Sandmill's database"));
     }
 }

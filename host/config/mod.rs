@@ -3,6 +3,7 @@
 mod checks;
 mod plugins;
 mod secrets;
+mod write_grants;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -74,8 +75,20 @@ fn is_url(location: &Path) -> bool {
 
 /// A payload is kept as JSON text, which only a JSON reader can give.
 fn through_json<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<BTreeMap<String, ScheduleSpec>, D::Error> {
-    json::from_value(&serde_json::Value::deserialize(deserializer)?)
+    json::from_value(&json_of(toml::Value::deserialize(deserializer)?))
         .map_err(|error| serde::de::Error::custom(error.at("schedules")))
+}
+
+fn json_of(value: toml::Value) -> serde_json::Value {
+    match value {
+        toml::Value::String(text) => text.into(),
+        toml::Value::Integer(number) => number.into(),
+        toml::Value::Float(number) => number.into(),
+        toml::Value::Boolean(flag) => flag.into(),
+        toml::Value::Datetime(time) => time.to_string().into(),
+        toml::Value::Array(items) => items.into_iter().map(json_of).collect(),
+        toml::Value::Table(members) => members.into_iter().map(|(name, member)| (name, json_of(member))).collect(),
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
@@ -201,8 +214,9 @@ impl Config {
         let scope = |concurrency, rate, burst| ScopeLimits { concurrency, rate, burst, ..ScopeLimits::default() };
         let plugins =
             self.plugins.iter().map(|(name, table)| (name.clone(), scope(table.concurrency, table.rate, table.burst)));
-        let types =
-            self.types.iter().map(|(name, table)| (name.clone(), scope(table.concurrency, table.rate, table.burst)));
+        let types = self.types.iter().map(|(name, table)| {
+            (names::canonical_type(name).to_owned(), scope(table.concurrency, table.rate, table.burst))
+        });
         Limits {
             concurrency: self.concurrency,
             group_concurrency: self.group_concurrency,
@@ -305,10 +319,16 @@ mod tests {
     }
 
     #[test]
+    fn a_type_has_one_table_under_either_of_its_names() {
+        assert!(error("[types.a]\nconcurrency = 1\n[types.'a:main']\nconcurrency = 2").contains("the same type"));
+    }
+
+    #[test]
     fn a_schedule_takes_its_payload_as_a_table() {
-        let text = "[schedules.nightly]\ncron = \"30 2 * * *\"\ntask = { type = \"echo\", payload = { n = [1, 2] } }";
+        let text =
+            "[schedules.nightly]\ncron = \"30 2 * * *\"\ntask = { type = \"echo\", payload = { n = [1, 2026-01-02] } }";
         let config = Config::parse(text, Path::new("")).unwrap();
-        assert_eq!(config.schedules["nightly"].task.payload.as_ref().unwrap().get(), r#"{"n":[1,2]}"#);
+        assert_eq!(config.schedules["nightly"].task.payload.as_ref().unwrap().get(), r#"{"n":[1,"2026-01-02"]}"#);
     }
 
     proptest::proptest! {

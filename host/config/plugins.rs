@@ -146,6 +146,12 @@ impl PluginTable {
             env,
             settings,
             secrets: secrets.into(),
+            secret_files: self
+                .env
+                .values()
+                .chain(self.settings.values())
+                .filter_map(|value| value.file(folder))
+                .collect(),
             spawn: self.spawn.clone(),
             reuse: self.reuse,
         })

@@ -22,6 +22,10 @@ pub enum Setting {
 }
 
 impl Setting {
+    pub fn file(&self, folder: &Path) -> Option<PathBuf> {
+        if let Self::File { file } = self { Some(folder.join(file)) } else { None }
+    }
+
     /// Also adds the value to `secrets`, if it is one.
     pub fn resolve(&self, folder: &Path, secrets: &mut Vec<String>) -> Result<String> {
         let secret = match self {
@@ -76,24 +80,25 @@ impl Token {
 }
 
 impl Config {
-    /// Whether it holds other secrets or grants than `other`, as after a token's file has changed.
-    pub fn resolves_differently(&self, other: &Self) -> bool {
-        self.grants != other.grants
-            || self.tokens.iter().map(|token| &token.value).ne(other.tokens.iter().map(|token| &token.value))
+    /// Reads the tokens' files again, whatever state the rest of the config is in. Returns whether any has changed.
+    pub fn reread_tokens(&mut self) -> bool {
+        let mut has_changed = false;
+        for Token { file, value, .. } in &mut self.tokens {
+            let Some(file) = file else { continue };
+            let text = crate::text::read(file).unwrap_or_default();
+            if text.trim() != value {
+                (*value, has_changed) = (text.trim().into(), true);
+                match value.is_empty() {
+                    true => tracing::warn!("{} is missing or empty, so its token is revoked", file.display()),
+                    false => tracing::info!("the token in {} has changed", file.display()),
+                }
+            }
+        }
+        has_changed
     }
 
-    /// Revokes the tokens whose files are now missing or empty. Returns whether there were any.
-    pub fn revoke_lost_tokens(&mut self) -> bool {
-        let is_lost = |file: &Path| crate::text::read(file).ok().is_none_or(|text| text.trim().is_empty());
-        let lost = self
-            .tokens
-            .iter_mut()
-            .filter(|token| !token.value.is_empty() && token.file.as_deref().is_some_and(is_lost));
-        lost.map(|token| token.value.clear()).count() > 0
-    }
-
-    pub fn has_secrets(&self) -> bool {
-        !self.tokens.is_empty() || self.grants.values().any(|grants| !grants.secrets.is_empty())
+    pub fn has_secret_files(&self) -> bool {
+        self.grants.values().any(|grants| !grants.secret_files.is_empty())
     }
 }
 
@@ -106,8 +111,8 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         std::fs::write(folder.path().join("token"), "secret\n").unwrap();
         let mut config = Config::parse("[[tokens]]\nrole = \"admin\"\nfile = \"token\"", folder.path()).unwrap();
-        assert_eq!((config.revoke_lost_tokens(), config.tokens[0].value.as_str()), (false, "secret"));
+        assert_eq!((config.reread_tokens(), config.tokens[0].value.as_str()), (false, "secret"));
         std::fs::remove_file(folder.path().join("token")).unwrap();
-        assert_eq!((config.revoke_lost_tokens(), config.tokens[0].value.as_str()), (true, ""));
+        assert_eq!((config.reread_tokens(), config.tokens[0].value.as_str()), (true, ""));
     }
 }

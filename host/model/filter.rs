@@ -82,6 +82,13 @@ impl Filter {
         if self.is_empty() && !self.all {
             return Err(Error::invalid("the filter is empty; add a condition, or pass `all` to act on every task"));
         }
+        // An unset shell variable must not widen a change.
+        if let Some((key, _)) = self.tag_prefixes.iter().find(|(_, prefix)| prefix.is_empty() && !self.all) {
+            let key = names::clip(key, 80);
+            return Err(Error::invalid(format!(
+                "the prefix for the tag {key} is empty; give one, or pass `all` to act on every task with that tag"
+            )));
+        }
         Ok(())
     }
 }

@@ -87,6 +87,9 @@ impl FromStr for Span {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
+        if text.split(|letter: char| !letter.is_alphabetic()).any(|unit| unit == "M") {
+            return Err(Error::invalid(format!("{text:?} is not a duration; write \"m\" for minutes, or \"months\"")));
+        }
         humantime::parse_duration(text.trim()).map(Self::from).map_err(|_| {
             Error::invalid(format!("{text:?} is not a duration; write it with units, like \"250ms\" or \"1h30m\""))
         })
@@ -147,8 +150,12 @@ impl FromStr for Size {
 
     /// Also takes `10MB/s`, since every rate of bytes is per second.
     fn from_str(text: &str) -> Result<Self, Error> {
-        let size = text.trim().trim_end_matches("/s").parse::<bytesize::ByteSize>();
-        size.map(|size| Self(size.0))
+        let size = text.trim().trim_end_matches("/s");
+        if size.ends_with('b') && size.contains(char::is_uppercase) {
+            return Err(Error::invalid(format!("{text:?} is not a size in bytes; write B, and divide bits by 8")));
+        }
+        size.parse::<bytesize::ByteSize>()
+            .map(|size| Self(size.0))
             .map_err(|_| Error::invalid(format!("{text:?} is not a size; write it like \"64MiB\" or \"10MB\"")))
     }
 }
@@ -203,6 +210,16 @@ impl fmt::Display for Rate {
 }
 
 serde_as_text!(Rate, "a rate such as \"100/s\"");
+
+#[cfg(test)]
+#[test]
+fn a_unit_that_is_easily_misread_is_refused() {
+    assert!(
+        ["5M", "1h5M", "5 M 3s"].iter().all(|text| text.parse::<Span>().is_err()) && "100/M".parse::<Rate>().is_err()
+    );
+    assert!(["100Mb/s", "1 Gib"].iter().all(|text| text.parse::<Size>().is_err()));
+    assert_eq!(("5m".parse(), "10mb".parse()), (Ok(Span::seconds(300)), Ok(Size(10_000_000))));
+}
 
 #[cfg(test)]
 proptest::proptest! {

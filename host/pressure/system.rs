@@ -14,6 +14,8 @@ pub struct SystemSampler {
     system: Option<System>,
     disks: Option<Disks>,
     networks: Option<Networks>,
+    /// The configured interfaces that the last sample did not find.
+    missing: Vec<String>,
     /// The CPU seconds of this process and of its container at the last sample.
     cpu_seconds: Option<(Instant, f64, Option<f64>)>,
 }
@@ -41,6 +43,12 @@ impl SystemSampler {
         let networks = self.networks.take().or_else(|| Networks::new().ok())?;
         let networks = self.networks.insert(networks);
         networks.refresh(true);
+        let is_missing = |listed: &&String| networks.iter().all(|(name, _)| **name != ***listed);
+        let missing: Vec<_> = config.interfaces.iter().filter(is_missing).cloned().collect();
+        for name in missing.iter().filter(|name| !self.missing.contains(name)) {
+            tracing::warn!("pressure.interfaces names {name}, but this machine has no such interface");
+        }
+        self.missing = missing;
         let counted = networks.iter().filter(|(name, _)| {
             config.interfaces.is_empty() || config.interfaces.iter().any(|listed| **name == **listed)
         });

@@ -89,8 +89,7 @@ impl Loader {
         let signer = signing::verify(name, wasm);
         signing::check_trust(&signer, self.config.trusted_keys.as_deref())?;
         let digest = cache::digest(wasm);
-        let code =
-            Arc::new(self.compile(name, &digest, wasm, kind).and_then(|code| Code::link(&self.runtime, kind, &code))?);
+        let code = Arc::new(self.compile(name, &digest, wasm, kind)?);
         let grants = self.config.grants_of(name);
         let (manifest, mut warnings) =
             match self.describer.block_on(Deployment::describe(self.runtime.clone(), code.clone(), &grants))? {
@@ -107,32 +106,30 @@ impl Loader {
         Ok(Version { digest, code, manifest, schemas, signer, imports, warnings, loaded_at: Timestamp::now() })
     }
 
-    fn compile(&mut self, name: &str, digest: &Name, wasm: &[u8], kind: Kind) -> Result<Vec<u8>> {
+    fn compile(&mut self, name: &str, digest: &Name, wasm: &[u8], kind: Kind) -> Result<Code> {
         if let Some(error) = self.uncompilable.get(digest) {
             return Err(error.clone());
         }
         if let Some(code) = self.cache.as_ref().and_then(|cache| cache.get(digest)) {
-            return Ok(code);
+            return Code::link(&self.runtime, kind, &code);
         }
         tracing::info!("compiling plugin {name}");
         let compiled = match &self.compiler {
             Some(program) => compile_in_child(program, wasm, kind, self.runtime.layout, self.config.compile),
             None => precompile(wasm, kind, self.runtime.layout),
         };
-        match &compiled {
-            Ok(code) => {
-                if let Some(cache) = &self.cache {
-                    cache.put(digest, code);
-                }
+        // Only code that links is cached, so that a compiler of the wrong version leaves nothing behind.
+        let linked = compiled.and_then(|compiled| {
+            let code = Code::link(&self.runtime, kind, &compiled)?;
+            self.cache.iter().for_each(|cache| cache.put(digest, &compiled));
+            Ok(code)
+        });
+        if let Some(error) = linked.as_ref().err().filter(|error| error.code() != ErrorCode::Unavailable) {
+            if self.uncompilable.len() >= 1000 {
+                self.uncompilable.clear();
             }
-            Err(error) if error.code() == ErrorCode::Unavailable => {}
-            Err(error) => {
-                if self.uncompilable.len() >= 1000 {
-                    self.uncompilable.clear();
-                }
-                self.uncompilable.insert(digest.clone(), error.clone());
-            }
+            self.uncompilable.insert(digest.clone(), error.clone());
         }
-        compiled
+        linked
     }
 }

@@ -194,7 +194,8 @@ impl Slot {
             names::clip(&digest, 12)
         ));
         events.push(Event::named(EventKind::PluginRolledBack, &*self.name, self.error.clone()));
-        self.past.rolled_back = Some(digest);
+        // After a second step back, the folder still holds the version that was rolled back first.
+        self.past.rolled_back.get_or_insert(digest);
         self.save();
     }
 

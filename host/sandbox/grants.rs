@@ -18,6 +18,8 @@ pub struct Grants {
     pub settings: BTreeMap<String, String>,
     /// The values of `env` and `settings` that came from a file or a variable.
     pub secrets: Arc<[String]>,
+    /// The files among the sources of `secrets`.
+    pub secret_files: Vec<PathBuf>,
     /// Plugins, or single types.
     pub spawn: Vec<String>,
     pub reuse: bool,
@@ -25,6 +27,9 @@ pub struct Grants {
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct DirGrant {
+    /// The folder as the operator wrote it.
+    pub named: PathBuf,
+    /// The same, with no links in it.
     pub host: PathBuf,
     pub guest: String,
     pub writable: bool,
@@ -113,14 +118,14 @@ impl Grants {
 }
 
 impl DirGrant {
-    pub fn new(host: &std::path::Path, guest: &str, writable: bool) -> Result<Self> {
-        let folder = host.canonicalize().ok().filter(|folder| folder.is_dir());
+    pub fn new(named: &std::path::Path, guest: &str, writable: bool) -> Result<Self> {
+        let folder = named.canonicalize().ok().filter(|folder| folder.is_dir());
         let host = folder.ok_or_else(|| {
-            Error::invalid(format!("the granted folder {} does not exist; create it", host.display()))
+            Error::invalid(format!("the granted folder {} does not exist; create it", named.display()))
         })?;
         if guest.is_empty() {
             return Err(Error::invalid("a granted folder needs a path in the guest, such as \"/data\""));
         }
-        Ok(Self { host, guest: guest.into(), writable })
+        Ok(Self { named: named.into(), host, guest: guest.into(), writable })
     }
 }

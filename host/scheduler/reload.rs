@@ -39,20 +39,24 @@ impl ConfigSource {
 
 pub async fn keep_reloading(source: ConfigSource, mut applied: Option<Vec<u8>>, owner: Weak<Owner>) {
     const SETTLING: Duration = Duration::from_millis(100);
+    let mut fault = None;
     while let Some(current) = owner.upgrade().map(|owner| owner.shared.catalog.get().sources.config.clone()) {
         tokio::time::sleep(current.rescan_interval.0.min(Duration::from_millis(500))).await;
         if !current.tokens.is_empty() {
             let mut config = Config::clone(&current);
-            if let (true, Some(owner)) = (config.revoke_lost_tokens(), owner.upgrade()) {
-                tracing::warn!("a token's file is missing or empty, so that token is revoked");
+            if let (true, Some(owner)) = (config.reread_tokens(), owner.upgrade()) {
                 owner.shared.catalog.change(|sources| sources.config = config.into());
                 continue;
             }
         }
         let stamp = source.stamp();
-        let has_new_secrets =
-            || current.has_secrets() && source.load().is_ok_and(|config| config.resolves_differently(&current));
-        if stamp.is_none() || (stamp == applied && !has_new_secrets()) {
+        let is_news = |loaded: Result<Config>| match loaded {
+            Ok(config) => config.grants != current.grants || fault.is_some(),
+            Err(error) => Some(error) != fault,
+        };
+        // A file that has not changed can come to mean something else: a secret is replaced, or a folder comes back.
+        let may_differ = current.has_secret_files() || fault.is_some();
+        if stamp.is_none() || (stamp == applied && !(may_differ && is_news(source.load()))) {
             continue;
         }
         // An editor empties the file before it writes it.
@@ -61,7 +65,7 @@ pub async fn keep_reloading(source: ConfigSource, mut applied: Option<Vec<u8>>, 
         if source.stamp() != stamp {
             continue;
         }
-        applied = stamp;
+        (applied, fault) = (stamp, loaded.as_ref().err().cloned());
         match loaded {
             Ok(config) => apply(&owner, config.into()),
             Err(error) => tracing::error!("the config was not reloaded, and the last good one stays: {error}"),

@@ -71,11 +71,10 @@ impl Sqlite {
         Self { connection, exclusive: None }
     }
 
+    /// `path` is absolute, and its file is empty.
     pub fn copy_to(&self, path: &Path) -> Result<()> {
         missing_migrations(&self.connection)?;
-        let path = std::path::absolute(path).map_err(|error| failure(&error))?;
-        self.connection.execute("VACUUM INTO ?1", [path.to_string_lossy()])?;
-        File::open(path).and_then(|copy| copy.sync_all()).map_err(|error| failure(&error))
+        Ok(self.connection.execute("VACUUM INTO ?1", [path.to_string_lossy()]).map(drop)?)
     }
 
     fn run(&self, sql: &str) -> Result<()> {

@@ -11,8 +11,25 @@ pub fn backup(from: &Path, to: &Path) -> Result<()> {
     if to.exists() {
         return Err(Error::invalid(format!("{} exists; choose another name, or remove it", to.display())));
     }
-    let copied = require_file(from).and_then(|()| sqlite::Sqlite::open_reader(from)?.copy_to(to));
+    let copied = require_file(from).and_then(|()| copy_file(from, to));
     copied.map_err(|error| error.at(format_args!("cannot copy {} to {}", from.display(), to.display())))
+}
+
+/// The copy gets its name only once it is whole, and is no more readable than the database.
+fn copy_file(from: &Path, to: &Path) -> Result<()> {
+    let failed = |error: std::io::Error| failure(&error);
+    let to = std::path::absolute(to).map_err(failed)?;
+    let folder = to.parent().unwrap_or(&to);
+    let draft = tempfile::NamedTempFile::new_in(folder).map_err(failed)?;
+    sqlite::Sqlite::open_reader(from)?.copy_to(draft.path())?;
+    let publish = || {
+        // Some file systems have no permissions to set.
+        draft.as_file().set_permissions(from.metadata()?.permissions()).ok();
+        draft.as_file().sync_all()?;
+        draft.persist_noclobber(&to)?;
+        std::fs::File::open(folder)?.sync_all()
+    };
+    publish().map_err(failed)
 }
 
 fn require_file(path: &Path) -> Result<()> {

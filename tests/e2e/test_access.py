@@ -79,6 +79,17 @@ def test_a_token_whose_file_has_changed_is_revoked(guarded, tmp_path):
     assert Client(guarded.url, TOKENS["read"]).request("GET", "/v1/stats").status == 401
 
 
+def test_a_token_is_replaced_even_while_the_config_does_not_load(guarded, tmp_path):
+    guarded.amend_config({"plugins": {"echo": {"dirs": [{"host": tmp_path / "unmounted", "guest": "/a"}]}}})
+    guarded.wait_for_log("the config was not reloaded")
+    (tmp_path / "token").write_text("the successor")
+    wait_until(lambda: Client(guarded.url, "the successor").request("GET", "/v1/stats").status == 200, "the new token")
+    assert Client(guarded.url, TOKENS["read"]).request("GET", "/v1/stats").status == 401
+    (tmp_path / "unmounted").mkdir()
+    guarded.wait_for_plugin("echo", lambda plugin: plugin["granted"]["dirs"] == ["/a"])
+    assert guarded.log().count("the config was not reloaded") == 1
+
+
 def test_an_empty_or_missing_token_stops_the_start_rather_than_opening_the_door(tmp_path):
     (tmp_path / "sandmill.toml").write_text('[[tokens]]\nrole = "admin"\nenv = "ADMIN_TOKEN"\n')
     for env, words in [({}, "ADMIN_TOKEN"), ({"ADMIN_TOKEN": ""}, "empty")]:

@@ -85,3 +85,16 @@ def test_rollback_restores_the_earlier_version_until_the_file_changes_again(serv
     assert server.output("job") == b"first"
     server.install("job", tiny.plugin("third"))
     assert server.output("job") == b"third"
+
+
+def test_a_second_rollback_does_not_bring_back_the_version_in_the_folder(serve):
+    server = serve(plugins={"job": tiny.plugin("first")})
+    server.install("job", tiny.plugin("second"))
+    server.configure(CONFIG)
+    server.wait_for_log("reloaded the config")
+    server.drop("job", tiny.plugin("third"))
+    server.wait_for_plugin("job", lambda plugin: plugin["canary"])
+    for _ in range(2):
+        server.post("/v1/plugins/job/rollback")
+    server.crash_and_restart()
+    assert (server.plugin("job")["canary"], server.output("job")) == (None, b"first")

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 from harness import sandmill, sql
+from harness.cli import command_line
 from harness.ledger import Ledger
 from harness.postgres import program
 from harness.probe import NOOP, assert_held
@@ -96,6 +97,18 @@ def test_backup_overwrites_nothing(serve, tmp_path):
     for target in (tmp_path / "precious", server.database):
         assert "exists" in server.cli("backup", target, "--db", server.database, status=1).stderr
     assert (tmp_path / "precious").read_text() == "keep me"
+
+
+def test_a_backup_is_as_private_as_its_database_and_is_whole_or_absent(serve, tmp_path):
+    server, backups = serve(), tmp_path / "backups"
+    backups.mkdir()
+    Path(server.database).chmod(0o640)
+    backup = command_line("backup", backups / "copy.db", "--db", server.database)
+    disk_is_full = ["sh", "-c", 'trap "" XFSZ; ulimit -f 8; exec "$@"', "sh", *backup]
+    assert subprocess.run(disk_is_full, capture_output=True, check=False).returncode == 1
+    assert list(backups.iterdir()) == []
+    subprocess.run(backup, check=True)
+    assert (backups / "copy.db").stat().st_mode & 0o777 == 0o640
 
 
 def test_a_sqlite_database_of_a_newer_version_is_refused_untouched(serve):

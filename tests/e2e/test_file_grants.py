@@ -70,6 +70,15 @@ def test_a_write_grant_over_the_servers_own_files_is_refused(tmp_path):
     assert "write" in sandmill("check", cwd=tmp_path, status=1).stderr
 
 
+def test_a_folder_that_a_guest_could_replace_is_not_granted(tmp_path):
+    (tmp_path / "data" / "sub").mkdir(parents=True)
+    (tmp_path / "sandmill.toml").write_text('plugins.a.dirs = [{ host = "data", guest = "/data", access = "write" }]')
+    assert "plugin folder" in sandmill("check", "--plugins", "data/sub", cwd=tmp_path, status=1).stderr
+    with (tmp_path / "sandmill.toml").open("a") as config:
+        config.write('\nplugins.b.dirs = [{ host = "data/sub", guest = "/sub" }]')
+    assert "could put a link" in sandmill("serve", "--listen", "127.0.0.1:0", cwd=tmp_path, status=1).stderr
+
+
 def test_grants_come_and_go_with_the_config_and_belong_to_one_plugin(serve):
     server = serve("probe", plugins={"twin": "probe"})
     (server.folder / "photos").mkdir()

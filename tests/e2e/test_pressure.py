@@ -133,3 +133,9 @@ def test_the_budgets_share_and_window_can_be_changed(serve_probe, gate):
     assert_held(server, too_much, "io_budget")
     server.patch("/v1/limits", {"io_budget": {"share": 0.6}})
     server.wait(too_much, "completed")
+
+
+def test_an_interface_that_does_not_exist_is_pointed_out(serve):
+    server = serve(config={"pressure": {"interfaces": ["lo", "nosuch0"], "bandwidth_limit": "1GB/s"}})
+    server.wait_for_log("names nosuch0, but this machine has no such interface")
+    assert "names lo," not in server.log()

@@ -135,3 +135,10 @@ def test_the_snapshot_lists_as_many_running_tasks_as_are_asked_for(serve_probe, 
     for query, expected in [({}, running), ({"running": 2}, running[:2]), ({"running": 0}, [])]:
         stats = server.get("/v1/stats", **query)
         assert ([task["id"] for task in stats["running"]], stats["counts"]["running"]) == (expected, 3)
+
+
+def test_an_empty_prefix_does_not_widen_a_change(serve_probe):
+    server = serve_probe()
+    server.submit_batch([{**LATER, "tags": {"album": "a"}}, LATER])
+    assert "is empty" in server.cli("cancel", "--tag-prefix", "album=", status=1).stderr
+    assert server.post("/v1/tasks/cancel", tag_prefix="album=", all=True) == {"count": 1}
