@@ -156,11 +156,19 @@ impl Limits {
         plugins.chain(types).chain(self.groups.iter().map(|(name, limits)| (Scope::Group(name.into()), limits)))
     }
 
-    /// These limits with a merge patch applied.
-    pub(crate) fn patched(&self, patch: &serde_json::Value) -> Result<Self> {
+    /// These limits with a merge patch applied, not yet checked.
+    pub(crate) fn merged(&self, patch: &serde_json::Value) -> Result<Self> {
         let mut merged = serde_json::to_value(self).map_err(|error| Error::invalid(error.to_string()))?;
         json::merge(&mut merged, patch);
-        let limits: Self = json::from_value(&merged)?;
+        json::from_value(&merged)
+    }
+
+    /// These limits under the stored changes. A `burst` whose rate has since gone has no effect.
+    pub(crate) fn overridden(&self, overrides: &serde_json::Value) -> Result<Self> {
+        let mut limits = self.merged(overrides)?;
+        for scope in [&mut limits.plugins, &mut limits.types, &mut limits.groups] {
+            scope.values_mut().filter(|scope| scope.rate.is_none()).for_each(|scope| scope.burst = None);
+        }
         limits.check().map(|()| limits)
     }
 

@@ -198,6 +198,11 @@ impl TaskRecord {
         Ticket { id: self.id, revision: self.details.revision }
     }
 
+    /// The news of a start comes some time after it, so a claimed task counts as running until it is given back.
+    pub fn may_be_running(&self) -> bool {
+        self.node.is_some()
+    }
+
     pub fn attempt(&self) -> Option<&Attempt> {
         self.details.last_attempt.as_ref().map(|record| &record.0)
     }
@@ -235,7 +240,7 @@ impl TaskRecord {
             origin: self.origin,
             key_prefix: self.key_hash.and_then(|hash| key_prefix(&hash)),
             expected_io: self.expected_io,
-            interrupted: self.state == State::Running && self.details.pause.is_some_and(|pause| pause.interrupt),
+            interrupted: self.may_be_running() && self.details.pause.is_some_and(|pause| pause.interrupt),
         })
     }
 

@@ -94,4 +94,8 @@ pub struct Schedule {
     pub error: Option<String>,
     /// How many runs it has submitted.
     pub runs: u64,
+    /// What a typed task of the Rust library has declared for itself.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<TaskDefaults>)]
+    pub(crate) task_defaults: Option<Box<TaskDefaults>>,
 }

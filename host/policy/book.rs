@@ -136,6 +136,8 @@ book! {
     leases: Timestamp,
     /// The cancel hooks that have yet to run, by [`Hook::name`].
     hooks: Hook,
+    /// By task id, and only while there are several nodes.
+    stopping: Stopping,
 }
 
 #[derive(Clone, Copy)]
@@ -217,6 +219,15 @@ impl Hook {
     pub fn name(task_type: &str, task: TaskId) -> Name {
         smol_str::format_smolstr!("{task_type} {task}")
     }
+}
+
+/// A guest that may still be running, though its task has been cancelled or superseded.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Stopping {
+    pub task: TaskId,
+    pub task_type: Name,
+    pub group: Option<Name>,
+    pub node: NodeId,
 }
 
 /// A token bucket, kept as the time at which it is full again.

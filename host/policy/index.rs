@@ -5,7 +5,7 @@ use std::hash::Hash;
 
 use serde::{Deserialize, Serialize};
 
-use super::admission::Queue;
+use super::admission::{Hold, Queue};
 use crate::model::*;
 
 /// A change of one task. `None` stands for a task that is not live.
@@ -25,6 +25,8 @@ pub struct Index {
     pub revoked: Vec<TaskId>,
     /// Tasks that run on this node, and that a pause wants stopped.
     pub interrupted: Vec<TaskId>,
+    /// What the guests that other nodes are still stopping take up in the queue's gates.
+    pub(super) stopping_elsewhere: Vec<Hold>,
 }
 
 impl Index {
@@ -34,7 +36,10 @@ impl Index {
         }
         let key = |task: Option<&Placement>| task.and_then(|task| Some((task.key_prefix?, task.id)));
         replace(&mut self.keys, key(before), key(after));
-        let alarm = |task: Option<&Placement>| task.and_then(|task| Some((task.alarm_at?, task.id)));
+        // A claimed task may have started in time, though the news has yet to arrive.
+        let alarm = |task: Option<&Placement>| {
+            task.filter(|task| task.node.is_none()).and_then(|task| Some((task.alarm_at?, task.id)))
+        };
         replace(&mut self.alarms, alarm(before), alarm(after));
         if let Some(task) = before {
             self.census.count(task, -1);

@@ -19,7 +19,15 @@ pub struct World {
 struct Entry {
     task: Box<TaskRecord>,
     stored_on: Option<Shelf>,
+    /// Whether its row names a node, as it does after any write while the task was claimed.
+    is_claim_stored: bool,
     changed: bool,
+}
+
+impl Entry {
+    fn stored(task: TaskRecord, shelf: Shelf) -> Self {
+        Self { is_claim_stored: task.node.is_some(), task: Box::new(task), stored_on: Some(shelf), changed: false }
+    }
 }
 
 impl World {
@@ -36,12 +44,13 @@ impl World {
         self.cache.get(&id).is_some_and(|entry| entry.task.node == Some(self.index.node))
     }
 
-    /// Takes in a change that another node has committed.
-    pub fn follow(&mut self, Move(before, after): &Move) {
+    /// Takes in a change that another node has committed. Returns whether it concerns a task claimed ahead here.
+    pub fn follow(&mut self, Move(before, after): &Move) -> bool {
         if let Some(task) = before {
             self.cache.remove(&task.id);
         }
         self.index.apply(before.as_ref(), after.as_ref());
+        after.as_ref().is_some_and(|task| task.state == State::Pending && task.node == Some(self.index.node))
     }
 }
 
@@ -79,8 +88,9 @@ pub struct Ledger<'a> {
 }
 
 impl<'a> Ledger<'a> {
-    const MOST_CACHED: usize = 30_000;
-    const MOST_KEPT: usize = 4096;
+    // Tiny under test, so that the simulation's few tasks are evicted and read back too.
+    const MOST_CACHED: usize = if cfg!(test) { 8 } else { 30_000 };
+    const MOST_KEPT: usize = if cfg!(test) { 4 } else { 4096 };
 
     pub fn new(now: Timestamp, limits: &'a SizeLimits, world: &'a mut World, tables: &'a mut dyn Tables) -> Self {
         let (effects, hooks, attachments, ended, changed, evictable, deleted) = Default::default();
@@ -112,13 +122,16 @@ impl<'a> Ledger<'a> {
     fn adopt(&mut self, shelf: Shelf, tasks: Vec<TaskRecord>) {
         for task in tasks {
             self.evictable.push(task.id);
-            let entry = self.world.cache.entry(task.id);
-            entry.or_insert_with(|| Entry { task: Box::new(task), stored_on: Some(shelf), changed: false });
+            self.world.cache.entry(task.id).or_insert_with(|| Entry::stored(task, shelf));
         }
     }
 
     pub fn cached(&self, id: TaskId) -> Option<&TaskRecord> {
         self.world.cache.get(&id).map(|entry| &*entry.task)
+    }
+
+    pub(super) fn is_claim_stored(&self, id: TaskId) -> bool {
+        self.world.cache.get(&id).is_some_and(|entry| entry.is_claim_stored)
     }
 
     pub fn live(&mut self, id: TaskId) -> Result<Option<&TaskRecord>> {
@@ -151,7 +164,7 @@ impl<'a> Ledger<'a> {
         task.id = id;
         self.effects.events.push(Event::of_task(EventKind::Submitted, &task));
         self.record_move(None, task.placement());
-        self.world.cache.insert(id, Entry { task, stored_on: None, changed: true });
+        self.world.cache.insert(id, Entry { task, stored_on: None, is_claim_stored: false, changed: true });
         self.changed.push(id);
         self.evictable.push(id);
         id
@@ -241,6 +254,7 @@ impl<'a> Ledger<'a> {
         for id in self.changed.drain(..) {
             if let Some(entry) = self.world.cache.get_mut(&id) {
                 (entry.changed, entry.stored_on) = (false, Some(Shelf::of(entry.task.state)));
+                entry.is_claim_stored = entry.task.node.is_some();
             }
         }
         Ok(())

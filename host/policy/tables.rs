@@ -1,5 +1,7 @@
 //! What the lifecycle rules ask of a store: batch reads and writes inside one transaction.
 
+use std::collections::BTreeMap;
+
 use bytes::Bytes;
 
 use crate::model::*;
@@ -49,5 +51,5 @@ pub struct Attachments {
     pub blobs: Map<(TaskId, BlobKey), Option<Bytes>>,
     pub earlier_attempts: Vec<(TaskId, AttemptRecord)>,
     /// By dependency and dependent: whether the dependent still waits.
-    pub dependencies: Map<(TaskId, TaskId), Option<bool>>,
+    pub dependencies: BTreeMap<(TaskId, TaskId), Option<bool>>,
 }

@@ -40,7 +40,7 @@ impl Scheduler {
     /// It wins over the config until a `null` takes it back.
     pub async fn change_limits(&self, patch: serde_json::Value) -> Result<Limits> {
         let configured = self.config().admission_limits();
-        self.shared().mailbox.write(Reach::ClaimedWork, move |ledger| ledger.change_limits(&configured, &patch)).await
+        self.shared().mailbox.write(Reach::ClaimedWork, move |ledger| ledger.change_limits(&configured, patch)).await
     }
 
     /// The pressure on this node.

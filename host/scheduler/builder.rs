@@ -71,7 +71,8 @@ impl Builder {
         Self { compiler: Some(program.into()), ..self }
     }
 
-    /// Starts no task until [`Scheduler::start_dispatch`], so that executors can be registered first.
+    /// Starts no task and fires no schedule until [`Scheduler::start_dispatch`], so that executors can be registered
+    /// first.
     pub fn hold_dispatch(self) -> Self {
         Self { is_held: true, ..self }
     }

@@ -176,11 +176,11 @@ impl Engine {
 
     #[expect(clippy::vec_box, reason = "jobs are large, and the runner queues them boxed")]
     fn act(&mut self, outputs: Outputs, jobs: Vec<Box<Job>>) {
-        let Outputs { effects, stops, hooks, reloaded, rules_changed, nodes_changed, wake_in } = outputs;
+        let Outputs { effects, stops, hooks, reloaded, rules_changed, needs_recall, nodes_changed, wake_in } = outputs;
         let Shared { runner, catalog, events, telemetry, .. } = &*self.shared;
         // Long sleeps are cut short, because the wall clock may jump meanwhile.
         self.round_at = wake_in.map(|wait| Instant::now() + wait.min(Duration::from_secs(30)));
-        self.needs_recall = rules_changed && runner.outlook().queued_since.is_some();
+        self.needs_recall = (rules_changed || needs_recall) && runner.outlook().queued_since.is_some();
         runner.stop(&stops);
         runner.add(jobs, self.core.limits());
         telemetry.record(&effects, self.core.census(), self.conditions.pressure.level);
@@ -217,6 +217,7 @@ impl Dispatch for Jobs<'_> {
             choice,
             catalog: self.catalog.clone(),
             priority,
+            expiry: task.expiry(),
             is_started,
         }));
         digest

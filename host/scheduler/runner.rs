@@ -22,6 +22,8 @@ pub struct Job {
     pub catalog: Arc<Catalog>,
     /// After aging.
     pub priority: Priority,
+    /// The writer does not expire a claimed task, which may have started, so the runner gives it back at this time.
+    pub expiry: Option<Timestamp>,
     /// Whether its start is already stored.
     pub is_started: bool,
 }
@@ -140,7 +142,7 @@ impl Runner {
         (slots.limit, slots.most_frozen) = (limits.concurrency as usize, limits.max_frozen as usize);
         for job in jobs {
             if job.is_started {
-                launches.push(slots.start(*job));
+                launches.push(slots.start(*job, Timestamp::now()));
             } else {
                 slots.queued_so_far += 1;
                 let place = (job.priority, slots.queued_so_far);
@@ -233,12 +235,12 @@ impl Runner {
         slots.report(Report::Ended(end));
         slots.report_bytes += bytes;
         slots.is_hungry |= slots.queue.len() <= slots.low_mark || slots.report_bytes > Self::MOST_UNWRITTEN;
-        let (is_news, is_idle) = (was_known != (true, slots.is_hungry), slots.is_idle(false));
+        let (is_news, may_go_idle) = (was_known != (true, slots.is_hungry), slots.running.is_empty());
         self.fill(slots, Vec::new());
         if is_news {
             self.services.mailbox.wake();
         }
-        if is_idle {
+        if may_go_idle {
             self.went_idle.notify_waiters();
         }
     }
@@ -277,12 +279,12 @@ impl Slots {
         }
     }
 
-    fn start(&mut self, Job { assignment, choice, catalog, priority, is_started }: Job) -> Launch {
+    fn start(&mut self, Job { assignment, choice, catalog, priority, is_started, .. }: Job, at: Timestamp) -> Launch {
         let ticket = assignment.ticket();
         let unreported_start = (!is_started).then(|| {
             let now = Instant::now();
             self.starts_since.get_or_insert(now);
-            (Report::Started { ticket, at: Timestamp::now(), digest: choice.digest() }, now)
+            (Report::Started { ticket, at, digest: choice.digest() }, now)
         });
         let context = Context::new(assignment, catalog.surroundings.clone());
         self.running.insert(
@@ -299,7 +301,13 @@ impl Slots {
             match self.running.len() - self.frozen < self.limit {
                 true if !is_realtime && self.frozen > 0 && self.thaw() => {}
                 true if self.report_bytes > Runner::MOST_UNWRITTEN => return None,
-                true => return self.queue.pop_first().map(|(_, (job, _))| self.start(*job)),
+                true => {
+                    let ((_, (job, _)), now) = (self.queue.pop_first()?, Timestamp::now());
+                    if job.expiry.is_none_or(|expiry| expiry > now) {
+                        return Some(self.start(*job, now));
+                    }
+                    self.report(Report::Recalled(job.assignment.ticket()));
+                }
                 false if is_realtime && self.preempt() => {}
                 false => return None,
             }

@@ -197,3 +197,22 @@ def test_a_crowd_that_cannot_start_holds_up_nobody(serve_probe, gate, size):
         server.output("probe:noop", group="free", priority="idle")
         server.wait_for_gate(ids[-1], holding_gate)
     assert server.count(state="running") == 2
+
+
+def test_a_burst_that_has_lost_its_rate_leaves_the_other_changes_in_force(serve):
+    server = serve(config={"groups": {"g": {"rate": "10/s"}}})
+    server.patch("/v1/limits", {"concurrency": 1, "groups": {"g": {"burst": 2}}})
+    server.configure({})
+    wait_until(lambda: "rate" not in server.get("/v1/limits")["groups"].get("g", {}), "the rate to go")
+    assert server.get("/v1/limits")["concurrency"] == 1
+    assert server.patch("/v1/limits", {"concurrency": 2})["concurrency"] == 2
+    assert "needs a rate" in refusal(server.patch, "/v1/limits", {"groups": {"g": {"burst": 3}}}).message
+
+
+def test_a_change_of_limits_knows_both_names_of_a_type_and_no_misspelt_one(serve):
+    server = serve(config={"types": {"echo:main": {"rate": "1/s"}}})
+    limits = server.patch("/v1/limits", {"types": {"echo:main": {"concurrency": 1}}})
+    assert limits["types"] == {"echo": {"concurrency": 1, "rate": "1/s"}}
+    assert server.patch("/v1/limits", {"types": {"echo": {"concurrency": None}}})["types"] == {"echo": {"rate": "1/s"}}
+    for patch in ({"concurency": None}, {"groups": {"g": {"concurency": None}}}):
+        assert "did you mean `concurrency`" in refusal(server.patch, "/v1/limits", patch).message

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from datetime import UTC, datetime
 
 import pytest
-from harness import Server, tiny, wait_until
+from harness import Server, refusal, sql, tiny, wait_until
 from harness.faults import frozen
 from harness.probe import NOOP, assert_held, most_at_once, outcomes, seconds
 
@@ -189,3 +189,37 @@ def test_a_cancel_taken_by_a_node_without_the_plugin_runs_the_hook_on_one_that_h
     task_id = front.wait_for(worker.submit("probe:suspend"), "suspended")["id"]
     front.act(task_id, "cancel")
     wait_until(lambda: b"cancel hook" in front.request("GET", f"/v1/tasks/{task_id}/logs", hook=True).body)
+
+
+def test_a_guest_that_is_being_stopped_keeps_its_place_in_a_group_on_every_node(serve_probe, gate):
+    config = {"cancel_grace": "1h", "groups": {"g": {"concurrency": 1}}}
+    owner = serve_probe(config=config)
+    gate.hold(owner, group="g", key="k", on_duplicate="skip")
+    other = serve_probe("echo", config=config)
+    successor = other.post("/v1/tasks", gate.submission(group="g", key="k", on_duplicate="supersede"))["id"]
+    assert_held(other, successor, "concurrency")
+    gate.open()
+    other.wait(successor, "completed")
+
+
+def test_a_task_that_another_node_may_have_started_is_not_changed_under_it(serve_probe, database):
+    owner = serve_probe(config={"lease": "6s"})
+    other = serve_probe()
+    edited, paused, requeued, cancelled = (
+        other.submit("probe:noop", key=key, on_duplicate="skip", delay="1h") for key in "abcd"
+    )
+    other.kill()
+    with frozen(owner):
+        # A claim lasts only milliseconds, so the test writes one, as the frozen node might just have.
+        sql(database, "UPDATE sandmill.live SET node = 1, due_at = 0")
+        other.start()
+        assert refusal(other.patch, f"/v1/tasks/{edited}", {"priority": "high"}).status == 409
+        assert other.act(paused, "pause")["state"] == "pending"
+        assert other.submit("probe:noop", key="c", on_duplicate="requeue") != requeued
+        other.act(cancelled, "cancel")
+        assert refusal(other.act, cancelled, "retry").status == 409
+        owner.kill()
+    other.wait_for(paused, lambda task: task["state"] == "paused")
+    other.act(cancelled, "retry")
+    for task_id in (edited, requeued, cancelled):
+        assert outcomes(other.wait(task_id, "completed")) == ["completed"]

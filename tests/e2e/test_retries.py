@@ -112,3 +112,14 @@ def test_dead_letters_are_listed_and_retried_in_bulk(serve_probe):
     assert [task["id"] for task in server.tasks(reason="exhausted")] == dead
     assert server.post("/v1/tasks/retry", reason="exhausted") == {"count": 3}
     assert [len(server.wait(task_id)["attempts"]) for task_id in [*dead, permanent]] == [2, 2, 2, 1]
+
+
+def test_no_task_expires_that_has_run_and_none_starts_after_its_ttl(serve_probe, data):
+    server = serve_probe(config={"concurrency": 1})
+    ids = server.submit_batch(
+        [{"type": "probe:write", "payload": {"path": f"/data/{number}"}, "ttl": "150ms"} for number in range(6000)]
+    )
+    assert server.wait_until_idle()["expired"] > 0
+    completed = server.tasks(state="completed")
+    assert {ids[int(file.name)] for file in data.iterdir()} == {task["id"] for task in completed}
+    assert all(seconds(task["started_at"]) < seconds(task["created_at"]) + 0.152 for task in completed)

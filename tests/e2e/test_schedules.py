@@ -5,7 +5,7 @@ from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import pytest
-from harness import refusal, wait_until
+from harness import refusal, tiny, wait_until
 from harness.probe import NOOP, most_at_once, seconds
 
 pytestmark = pytest.mark.both_stores
@@ -141,3 +141,14 @@ def test_a_run_that_is_a_duplicate_is_not_counted(serve_probe, gate):
     assert server.get("/v1/schedules/keyed")["runs"] == 1
     gate.open()
     wait_until(lambda: len(runs(server, "keyed")) == 2, "the second run")
+
+
+def test_a_run_that_is_made_up_at_the_start_has_its_plugins_defaults(serve):
+    manifest = {"executors": {"main": {"defaults": {"timeout": "1h", "max_attempts": 7}}}}
+    server = serve(plugins={"job": tiny.plugin(manifest=manifest)})
+    due = seconds(server.put("/v1/schedules/s", {"every": "1s", "task": {"type": "job"}})["next_run"])
+    server.kill()
+    wait_until(lambda: time.time() > due + 1, "a run to be missed")
+    server.start()
+    made_up = wait_until(lambda: runs(server, "s"), "the run")
+    assert {(task["timeout"], task["max_attempts"]) for task in made_up} == {("1h", 7)}

@@ -1,10 +1,11 @@
 """Children, stages, follow-ups and suspension."""
 
 import json
+import time
 
 import pytest
 from harness import refusal, wait_until
-from harness.probe import NOOP, outcomes, seconds
+from harness.probe import NOOP, from_now, outcomes, seconds
 
 pytestmark = pytest.mark.both_stores
 LATER = {**NOOP, "delay": "1h"}
@@ -149,3 +150,13 @@ def test_another_plugins_types_can_be_spawned_only_with_a_grant(serve_probe):
     server.amend_config({"plugins": {"probe": {"spawn": ["echo"]}}})
     server.wait_for_plugin("probe", lambda plugin: plugin["granted"]["spawn"])
     assert server.answer("probe:spawn", **spawn_echo)[0]["result"] == 7
+
+
+def test_a_pause_that_has_run_out_does_not_swallow_a_resume(serve_probe):
+    server = serve_probe()
+    task_id = server.wait_for(server.submit("probe:suspend"), "suspended")["id"]
+    until = from_now(milliseconds=200)
+    server.act(task_id, "pause", {"until": until})
+    wait_until(lambda: time.time() > seconds(until) + 0.01, "the pause to run out")
+    server.act(task_id, "resume")
+    server.wait(task_id, "completed")

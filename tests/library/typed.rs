@@ -67,3 +67,21 @@ async fn held_dispatch_starts_nothing_and_events_survive_serialising() {
     assert_eq!(events.next().await, None);
     assert_eq!(scheduler.submit(Scale { value: 2 }).await.unwrap_err().code(), ErrorCode::Unavailable);
 }
+
+#[tokio::test]
+async fn a_schedule_keeps_the_options_of_its_typed_task_through_a_restart() {
+    let folder = tempfile::tempdir().unwrap();
+    let builder = || Scheduler::builder().database(folder.path().join("tasks.db"));
+    let held = builder().hold_dispatch().start().await.unwrap();
+    let task = Submission::from(Scale { value: 1 }).allow_unknown();
+    held.put_schedule("scale", ScheduleSpec::every(Duration::from_millis(10), task)).await.unwrap();
+    held.shutdown().await;
+    let scheduler = builder().start().await.unwrap();
+    let task = loop {
+        match scheduler.find_by_key("math:scale", "scale-1").await.unwrap() {
+            Some(task) => break task,
+            None => tokio::time::sleep(Duration::from_millis(5)).await,
+        }
+    };
+    assert_eq!((task.priority, task.max_attempts), (Priority::BACKGROUND, 7));
+}

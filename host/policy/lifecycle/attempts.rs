@@ -62,11 +62,11 @@ impl Ledger<'_> {
     }
 
     /// Gives back a claim under which nothing has run.
-    pub fn unclaim(&mut self, ticket: Ticket, is_stored: bool) -> Result<()> {
-        match self.current(ticket)? {
-            None => Ok(()),
-            Some(_) if is_stored => self.update(ticket.id, enqueue),
-            Some(_) => self.update_unsaved(ticket.id, |task| task.node = None),
+    pub fn unclaim(&mut self, ticket: Ticket, is_shared: bool) -> Result<()> {
+        match self.current(ticket)?.is_some() {
+            false => Ok(()),
+            true if is_shared || self.is_claim_stored(ticket.id) => self.update(ticket.id, enqueue),
+            true => self.update_unsaved(ticket.id, |task| task.node = None),
         }
     }
 

@@ -51,6 +51,9 @@ impl Ledger<'_> {
             self.require_state(id, State::can_be_retried, "only a failed, cancelled or expired task can be retried")?;
         let task_type = task.task_type.clone();
         let (key_hash, parent, dependencies) = (task.key_hash, task.parent, dependencies_of(task));
+        if task.attempt().is_none() && self.is_stopping_elsewhere(id) {
+            return Err(Error::conflict(format!("another node is still stopping task {id}; try again in a moment")));
+        }
         if let Some(holder) = key_hash.map(|hash| self.key_holder(&hash)).transpose()?.flatten() {
             return Err(Error::conflict(format!(
                 "task {holder} is live and has the key of task {id}; cancel it first"
@@ -100,9 +103,8 @@ impl Ledger<'_> {
     pub fn pause(&mut self, id: TaskId, pause: TaskPause) -> Result<()> {
         self.require_state(id, |state| !state.is_final(), "it has already ended")?;
         self.update(id, |task| {
-            task.details.pause =
-                Some(TaskPause { interrupt: pause.interrupt && task.state == State::Running, ..pause });
-            if task.state.is_queued() {
+            task.details.pause = Some(TaskPause { interrupt: pause.interrupt && task.may_be_running(), ..pause });
+            if task.state.is_queued() && !task.may_be_running() {
                 enqueue(task);
             }
         })?;
@@ -113,9 +115,10 @@ impl Ledger<'_> {
     /// Ends a pause, or sends a suspended task on to its next stage.
     pub fn resume(&mut self, id: TaskId, signal: Option<Bytes>) -> Result<()> {
         check_size("signal", signal.as_ref().map_or(0, Bytes::len), self.limits.payload, "payload")?;
-        let task = self.require(id)?;
+        let (now, task) = (self.now, self.require(id)?);
+        let is_paused = task.details.pause.is_some_and(|pause| pause.until.is_none_or(|until| until > now));
         // Ending a pause must not pass for the approval that a suspended task waits for.
-        if task.state == State::Suspended && (signal.is_some() || task.details.pause.is_none()) {
+        if task.state == State::Suspended && (signal.is_some() || !is_paused) {
             self.update(id, |task| task.details.pause = None)?;
             return self.next_stage(id, signal);
         }
@@ -141,6 +144,9 @@ impl Ledger<'_> {
     pub fn edit(&mut self, id: TaskId, edit: &CheckedEdit, intake: &Intake) -> Result<()> {
         let allows = |state: State| !state.is_final() && state != State::Running;
         let task = self.require_state(id, allows, "only a live task that is not running can be edited")?;
+        if task.may_be_running() {
+            return Err(Error::conflict(format!("another node is starting task {id}, so it cannot be edited now")));
+        }
         let mut key_hash = task.key_hash;
         if let Some(payload) = &edit.payload {
             intake.check_payload(&task.task_type, payload)?;
@@ -163,7 +169,6 @@ impl Ledger<'_> {
             task.due_at = edit.due.map_or(task.due_at, |due| due.at(now));
             task.details.timeout_ms =
                 edit.timeout.map_or(task.details.timeout_ms, |timeout| timeout.0.as_millis() as u64);
-            end_claim(task);
         })?;
         self.emit(EventKind::Edited, id, None);
         Ok(())

@@ -1,5 +1,7 @@
 //! The end of a task, and what it does to its children, its parent and its dependents.
 
+use std::collections::BTreeSet;
+
 use super::submit::dependencies_of;
 use super::*;
 use crate::policy::*;
@@ -14,11 +16,13 @@ impl Ledger<'_> {
         error: Option<String>,
     ) -> Result<()> {
         let now = self.now;
-
+        if state.was_stopped() {
+            self.note_stopping(id);
+        }
         let (hook, has_relatives) = self.update(id, |task| {
             let has_hook_already = std::mem::take(&mut task.details.awaits_hook);
             let hook = (state.was_stopped() && task.attempt().is_some() && !has_hook_already)
-                .then(|| Hook::of(task, task.node.filter(|_| task.state == State::Running)));
+                .then(|| Hook::of(task, task.node));
             close_attempt(task, AttemptOutcome::Cancelled, None, now);
             end_claim(task);
             (task.state, task.finished_at) = (state, Some(now));
@@ -156,9 +160,20 @@ impl Ledger<'_> {
         Ok(())
     }
 
+    /// It does without a flush, which would write a task once for each of its dependencies.
+    fn open_dependents(&mut self, id: TaskId) -> Result<BTreeSet<TaskId>> {
+        let mut dependents = BTreeSet::from_iter(self.tables.open_dependents(id)?);
+        for ((_, dependent), is_open) in self.attachments.dependencies.range((id, TaskId(0))..=(id, TaskId(u64::MAX))) {
+            match is_open {
+                Some(true) => dependents.insert(*dependent),
+                _ => dependents.remove(dependent),
+            };
+        }
+        Ok(dependents)
+    }
+
     fn tell_dependents(&mut self, id: TaskId, state: State) -> Result<()> {
-        self.flush()?;
-        let dependents = self.tables.open_dependents(id)?;
+        let dependents = self.open_dependents(id)?;
         self.prefetch(Shelf::Live, dependents.iter().copied())?;
         for dependent in dependents {
             let Some(task) = self.live(dependent)? else { continue };

@@ -7,6 +7,7 @@ mod gates;
 mod hooks;
 mod retention;
 mod schedules;
+mod stopping;
 mod submit;
 
 pub use attempts::{AttemptEnd, Ending, Spawned, Usage};

@@ -32,6 +32,7 @@ impl Ledger<'_> {
         let kept = old.filter(|old| times(&old.spec) == times(&spec)).and_then(|old| old.next_run);
         let mut schedule = Schedule {
             name: name.into(),
+            task_defaults: spec.task.declared.clone(),
             spec,
             paused: old.is_some_and(|old| old.paused),
             from_config,
@@ -118,7 +119,8 @@ impl Ledger<'_> {
             if !is_active(schedule) {
                 break;
             }
-            let mut run = intake.scheduled_run(&schedule.name, schedule.spec.task.clone().allow_unknown())?;
+            let task = Submission { declared: schedule.task_defaults.clone(), ..schedule.spec.task.clone() };
+            let mut run = intake.scheduled_run(&schedule.name, task.allow_unknown())?;
             run.record.details.follows = previous.filter(|_| !overlaps);
             let is_run = |receipt: &Receipt| !matches!(receipt.outcome, Submitted::Duplicate | Submitted::Upgraded);
             let Some(receipt) = self.submit(Batch::plan(vec![run], false)?)?.pop().filter(is_run) else { break };

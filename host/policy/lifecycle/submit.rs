@@ -197,7 +197,8 @@ impl Ledger<'_> {
 }
 
 fn has_started(task: &TaskRecord) -> bool {
-    !task.state.is_queued() || task.details.stage > 0 || task.details.state_stage.is_some()
+    let has_saved_work = task.details.stage > 0 || task.details.state_stage.is_some();
+    has_saved_work || !task.state.is_queued() || task.may_be_running()
 }
 
 pub(super) fn dependencies_of(task: &TaskRecord) -> Vec<TaskId> {

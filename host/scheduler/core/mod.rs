@@ -28,7 +28,7 @@ pub struct Setup {
     pub served: BTreeMap<Name, ExecutorInfo>,
     /// Those of `served` that have a cancel hook.
     pub hooked: Set<Name>,
-    /// Nothing starts.
+    /// Nothing starts, and no schedule fires, since the executors and their defaults are not all known yet.
     pub is_held: bool,
     /// Only cancel hooks start.
     pub is_draining: bool,
@@ -92,6 +92,8 @@ pub struct Outputs {
     pub reloaded: bool,
     /// Whether claims that have not started were made under rules that no longer hold.
     pub rules_changed: bool,
+    /// Whether another node has changed a task that was claimed here and may not have started.
+    pub needs_recall: bool,
     pub nodes_changed: bool,
     /// When time alone next calls for a round.
     pub wake_in: Option<Duration>,
@@ -206,7 +208,7 @@ impl Core {
         let (mut events, world) = (Vec::new(), &mut self.world);
         if self.store.is_shared() {
             let is_whole = self.store.follow_journal(&mut self.duties.membership.journal, |entry| {
-                entry.moves.iter().for_each(|change| world.follow(change));
+                entry.moves.iter().for_each(|change| outputs.needs_recall |= world.follow(change));
                 events.extend(entry.events);
                 entry.book.iter().try_for_each(|change| {
                     outputs.rules_changed |= matches!(change.kind.as_str(), "limits" | "pauses");

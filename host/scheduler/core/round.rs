@@ -39,7 +39,9 @@ impl Duties {
 
         let lease_due = self.membership.tend(ledger)?;
         ledger.end_timed_pauses()?;
-        ledger.fire_schedules(&setup.intake, self.up_since)?;
+        if !setup.is_held {
+            ledger.fire_schedules(&setup.intake, self.up_since)?;
+        }
         let alarms_are_done = ledger.ring_alarms()?;
         self.prune(ledger, setup.config.retention)?;
         if outputs.rules_changed || ledger.world.book.pauses.is_changed() || ledger.world.book.limits.is_changed() {
@@ -55,6 +57,7 @@ impl Duties {
                 );
             }
         }
+        ledger.count_stopping(self.claims.iter().map(|(ticket, _)| ticket.id));
         // A task whose ttl has run out must not start only because its alarm had to wait.
         let unstarted = if alarms_are_done { self.admit(ledger, inputs.read_ahead, dispatch)? } else { Vec::new() };
 
@@ -62,7 +65,7 @@ impl Duties {
         let poll = lease_due.map(|due| due.min(now + setup.config.poll_interval.0));
         let times = [poll, index.queue.next_wake(), index.next_alarm(), Some(self.prune_at)].into_iter();
         let times = times
-            .chain(book.schedules.values().map(|schedule| schedule.next_run))
+            .chain(book.schedules.values().filter(|_| !setup.is_held).map(|schedule| schedule.next_run))
             .chain(book.pauses.values().map(|pause| pause.until));
         outputs.wake_in = times.flatten().min().map(|time| time.since(now));
         Ok(unstarted)
@@ -86,7 +89,7 @@ impl Duties {
         let configured = setup.config.admission_limits();
         let patched = book.limits.get(Book::OVERRIDES).and_then(|overrides| {
             configured
-                .patched(overrides)
+                .overridden(overrides)
                 .inspect_err(|error| tracing::warn!("ignoring the limits set at run time: {error}"))
                 .ok()
         });

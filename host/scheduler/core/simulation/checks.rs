@@ -87,14 +87,17 @@ impl Simulation {
         let dependencies: Set<_> =
             details.depends_on.iter().chain(&details.follows).filter(|id| live.contains(id)).collect();
         assert!(details.open_dependencies as usize <= dependencies.len(), "{task:?}");
-        assert!(task.alarm_at().is_none_or(|time| time > self.now) || self.wake_in == Some(Duration::ZERO), "{task:?}");
+        let is_claimed = self.jobs.iter().any(|job| job.assignment.ticket() == task.ticket());
+        assert!(is_claimed || task.node.is_none(), "a claim that has ended is still stored: {task:?}");
+        let alarm = task.alarm_at().filter(|_| !is_claimed);
+        assert!(alarm.is_none_or(|time| time > self.now) || self.wake_in == Some(Duration::ZERO), "{task:?}");
         assert!(
             !details.awaits_hook || self.core.book().hooks.get(&Hook::name(&task.task_type, task.id)).is_some(),
             "{task:?}"
         );
         match task.state {
             State::Blocked => assert!(details.open_dependencies > 0 || details.awaits_hook, "{task:?}"),
-            State::Running => assert!(self.jobs.iter().any(|job| job.assignment.ticket() == task.ticket()), "{task:?}"),
+            State::Running => assert!(is_claimed, "{task:?}"),
             State::Waiting => {
                 let wait = details.wait.as_ref().unwrap();
                 assert!(

@@ -31,13 +31,21 @@ struct Job {
     io: u64,
     is_started: bool,
     is_stopped: bool,
+    /// Its start, until the writer is told.
+    untold_start: Option<Timestamp>,
 }
 
 impl Dispatch for Vec<Job> {
     fn prepare(&mut self, task: &TaskRecord, _: Priority, is_started: bool) -> Option<Name> {
         let (assignment, group, io) = (Assignment::of(task), task.group.clone(), task.expected_io.disk_read);
-        self.push(Job { assignment, group, io, is_started, is_stopped: false });
+        self.push(Job { assignment, group, io, is_started, is_stopped: false, untold_start: None });
         None
+    }
+}
+
+impl Job {
+    fn tell_start(&mut self) -> Option<Report> {
+        Some(Report::Started { ticket: self.assignment.ticket(), at: self.untold_start.take()?, digest: None })
     }
 }
 
@@ -116,6 +124,7 @@ impl Simulation {
     }
 
     fn recall(&mut self) {
+        self.reports.extend(self.jobs.iter_mut().filter_map(Job::tell_start));
         self.reports.extend(
             self.jobs.extract_if(.., |job| !job.is_started).map(|job| Report::Recalled(job.assignment.ticket())),
         );
@@ -163,7 +172,8 @@ impl Simulation {
 
     /// Ends some attempts, and passes their slots on as the runner does.
     fn work(&mut self, is_calm: bool) {
-        for job in std::mem::take(&mut self.jobs) {
+        for mut job in std::mem::take(&mut self.jobs) {
+            self.reports.extend(job.tell_start());
             match (job.is_started, job.is_stopped) {
                 (false, true) => self.reports.push(Report::Recalled(job.assignment.ticket())),
                 (true, _) if is_calm || self.random.u8(..3) == 0 => {
@@ -175,8 +185,10 @@ impl Simulation {
         }
         let free = 4 - self.jobs.iter().filter(|job| job.is_started).count();
         for job in self.jobs.iter_mut().filter(|job| !job.is_started).take(free) {
-            job.is_started = true;
-            self.reports.push(Report::Started { ticket: job.assignment.ticket(), at: self.now, digest: None });
+            (job.is_started, job.untold_start) = (true, Some(self.now));
+            if self.random.bool() {
+                self.reports.extend(job.tell_start());
+            }
         }
     }
 
@@ -253,4 +265,23 @@ fn a_start_that_is_heard_after_the_cancel_is_recorded_and_gets_its_hook() {
     let task = simulation.core.store.task(ticket.id).unwrap();
     assert_eq!((task.state, task.attempt().unwrap().outcome), (State::Cancelled, Some(AttemptOutcome::Cancelled)));
     assert_eq!(simulation.core.book().hooks.values().map(|hook| hook.task).collect::<Vec<_>>(), [ticket.id]);
+}
+
+#[test]
+fn a_task_that_starts_in_time_does_not_expire_while_the_news_is_on_its_way() {
+    let mut simulation = Simulation::new(1);
+    let plain = |_| Submission::new("plain").on_duplicate(OnDuplicate::Allow).ttl(Duration::from_secs(1));
+    let batch = simulation.setup.intake.batch((0..6).map(plain).collect()).unwrap();
+    simulation.round(vec![Box::new(|ledger| ledger.submit(batch))]);
+    while simulation.jobs.len() < 6 {
+        simulation.round(Vec::new());
+    }
+    let (started, at) = (simulation.jobs[4].assignment.ticket(), simulation.now);
+    simulation.now = simulation.now + Duration::from_secs(2);
+    simulation.round(Vec::new());
+    let recalled = simulation.jobs.remove(5).assignment.ticket();
+    simulation.reports.extend([Report::Started { ticket: started, at, digest: None }, Report::Recalled(recalled)]);
+    simulation.round(Vec::new());
+    let states = [started, recalled].map(|ticket| simulation.core.store.task(ticket.id).unwrap().state);
+    assert_eq!(states, [State::Running, State::Expired]);
 }
