@@ -135,6 +135,8 @@ impl PluginTable {
             settings.iter().map(value).collect()
         };
         let (env, settings) = (resolve(&self.env)?, resolve(&self.settings)?);
+        // A secret that holds another must be hidden first.
+        secrets.sort_by_key(|secret| std::cmp::Reverse(secret.len()));
         let dirs =
             self.dirs.iter().map(|dir| DirGrant::new(&folder.join(&dir.host), &dir.guest, dir.access == Access::Write));
         Ok(Grants {

@@ -4,6 +4,7 @@ use std::path::{Component, Path, PathBuf};
 
 use super::{Config, is_url};
 use crate::model::*;
+use crate::store::ca_file_in;
 
 /// Where a path leads, with every real folder in which a name is looked up on the way.
 #[derive(Default)]
@@ -75,12 +76,19 @@ impl Config {
         Ok(())
     }
 
+    /// The same check for a reload, after which the server goes on using the paths that it `started` with.
+    pub fn check_write_grants_beside(&self, started: &Self) -> Result<()> {
+        let Self { database, plugin_dir, cache_dir, .. } = started.clone();
+        Self { database, plugin_dir, cache_dir, ..self.clone() }.check_write_grants(None)
+    }
+
     fn own_files(&self, config: Option<&Path>) -> Vec<(&'static str, PathBuf)> {
         let mut files = vec![
             ("config", config.map(Path::to_owned)),
             ("plugin folder", self.plugin_dir.clone()),
             ("database", self.database.clone().filter(|path| !is_url(path))),
             ("cache", self.cache_folder()),
+            ("CA file", self.database.as_deref().filter(|path| is_url(path)).and_then(|url| ca_file_in(url.to_str()?))),
         ];
         files.extend(self.tokens.iter().map(|token| ("token file", token.file.clone())));
         for grants in self.grants.values() {
@@ -108,6 +116,7 @@ mod tests {
         {
             symlink(target, at(link)).unwrap();
         }
+        let more = more.replace("FOLDER", folder.path().to_str().unwrap());
         let text = format!("{more}\nplugins.a.dirs = [{{ host = 'data', guest = '/a', access = '{access}' }}]");
         Config::parse(&text, folder.path()).unwrap().check_write_grants(None).err().map(|error| error.to_string())
     }
@@ -117,6 +126,7 @@ mod tests {
         for (setting, what) in [
             ("database = 'data/state/tasks.db'", "database"),
             ("database = 'data/out/tasks.db'", "database"),
+            ("database = 'postgres://db.example/tasks?sslrootcert=FOLDER/data/ca.pem'", "CA file"),
             ("plugin_dir = 'alias'", "plugin folder"),
             ("cache_dir = '.'", "cache"),
             ("plugins.b.env.KEY.file = 'data/key'", "secret file"),

@@ -87,12 +87,22 @@ impl FromStr for Span {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
-        if text.split(|letter: char| !letter.is_alphabetic()).any(|unit| unit == "M") {
-            return Err(Error::invalid(format!("{text:?} is not a duration; write \"m\" for minutes, or \"months\"")));
+        let refuse = |advice: &str| Error::invalid(format!("{text:?} is not a duration; write {advice}"));
+        // One term at a time, because humantime panics on a sum that just overflows.
+        let (mut total, mut rest) = (Duration::ZERO, text.trim());
+        loop {
+            let unit = rest.find(char::is_alphabetic).unwrap_or(rest.len());
+            let next = rest[unit..].find(|letter: char| letter.is_ascii_digit()).map_or(rest.len(), |at| unit + at);
+            if rest[unit..next].trim() == "M" {
+                return Err(refuse("\"m\" for minutes, or \"months\""));
+            }
+            let term = humantime::parse_duration(&rest[..next]);
+            total = total.saturating_add(term.map_err(|_| refuse("it with units, like \"250ms\" or \"1h30m\""))?);
+            rest = &rest[next..];
+            if rest.is_empty() {
+                return Ok(total.into());
+            }
         }
-        humantime::parse_duration(text.trim()).map(Self::from).map_err(|_| {
-            Error::invalid(format!("{text:?} is not a duration; write it with units, like \"250ms\" or \"1h30m\""))
-        })
     }
 }
 
@@ -219,6 +229,14 @@ fn a_unit_that_is_easily_misread_is_refused() {
     );
     assert!(["100Mb/s", "1 Gib"].iter().all(|text| text.parse::<Size>().is_err()));
     assert_eq!(("5m".parse(), "10mb".parse()), (Ok(Span::seconds(300)), Ok(Size(10_000_000))));
+}
+
+#[cfg(test)]
+#[test]
+fn a_duration_at_the_edge_of_overflow_is_cut_short() {
+    for text in ["18446744073709551615s 1000ms", "18446744073709551615.999999999s", "18446744073709551615s1s"] {
+        assert_eq!(text.parse(), Ok(Span(Span::LONGEST)));
+    }
 }
 
 #[cfg(test)]

@@ -1,5 +1,6 @@
 //! From the bytes of a file to a version that can serve.
 
+use std::panic::AssertUnwindSafe;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -7,7 +8,7 @@ use super::cache::{self, Archive, CodeCache};
 use super::compiler::compile_in_child;
 use crate::config::Config;
 use crate::model::*;
-use crate::policy::PayloadSchema;
+use crate::policy::{PayloadSchema, SchemaBudget};
 use crate::sandbox::{Code, Deployment, Kind, Runtime, Shape, precompile};
 use crate::signing::{self, Identity};
 
@@ -83,6 +84,13 @@ impl Loader {
 
     /// An error with [`ErrorCode::Unavailable`] is the host's fault, and may pass.
     pub fn load(&mut self, name: &str, wasm: &[u8]) -> Result<Version> {
+        // No file may end the thread on which all plugins, grants and keys are kept up to date.
+        std::panic::catch_unwind(AssertUnwindSafe(|| self.examine(name, wasm))).unwrap_or_else(|_| {
+            Err(Error::invalid("loading it met an internal error; please report it with the file and the server's log"))
+        })
+    }
+
+    fn examine(&mut self, name: &str, wasm: &[u8]) -> Result<Version> {
         names::check_identifier("plugin name", name)
             .map_err(|error| Error::invalid(format!("{error}; rename the file")))?;
         let Shape { kind, imports } = Shape::of(wasm)?;
@@ -98,8 +106,10 @@ impl Loader {
             };
         warnings.extend(signer.as_ref().err().map(ToString::to_string));
         warnings.iter().for_each(|warning| tracing::warn!("plugin {name}: {warning}"));
+        let mut budget = SchemaBudget::default();
         let schemas = manifest.executors.iter().filter_map(|(executor, info)| {
-            let schema = PayloadSchema::compile(info.payload_schema.as_ref()?).map_err(|error| error.at(executor));
+            let schema =
+                PayloadSchema::compile(info.payload_schema.as_ref()?, &mut budget).map_err(|error| error.at(executor));
             Some(schema.map(|schema| (executor.clone(), Arc::new(schema))))
         });
         let schemas = schemas.collect::<Result<_>>()?;

@@ -97,9 +97,8 @@ impl Deployment {
             function.call_async(&mut store, (names::split_type(context.task_type()).1.into(),)).await
         };
         let called = call.await;
-        // Memory never shrinks, and a task must not fail for what earlier ones have left in it.
-        let has_room = store.data().memory <= self.grants.limits.memory.bytes() / 2;
-        let is_reusable = self.grants.reuse && has_room && called.is_ok() && !context.stop_requested();
+        let is_reusable =
+            self.grants.reuse && called.is_ok() && !context.stop_requested() && store.data_mut().has_room_left();
         let result = self.conclude(&mut store, called.map(|(outcome,)| contract::outcome(outcome)));
         if let Some(execute) = execute.filter(|_| is_reusable)
             && let Some(place) = place.or_else(|| self.runtime.idle_places.clone().try_acquire_owned().ok())

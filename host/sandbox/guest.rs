@@ -110,6 +110,14 @@ impl Guest {
         std::mem::take(&mut *self.attachment.current())
     }
 
+    /// Under `reuse`, a task must not fail for what earlier ones have left behind.
+    pub fn has_room_left(&mut self) -> bool {
+        let limits = self.grants().limits;
+        self.memory <= limits.memory.bytes() / 2
+            && self.draft_bytes == 0
+            && self.table().iter_mut().count() <= limits.handles / 2
+    }
+
     pub fn grants(&self) -> &Grants {
         self.attachment.grants()
     }

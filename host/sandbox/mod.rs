@@ -15,6 +15,7 @@ mod http;
 mod inspect;
 mod origins;
 mod preview1;
+mod request_line;
 mod runtime;
 mod stdio;
 

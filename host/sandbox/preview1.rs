@@ -3,6 +3,7 @@
 use wasmtime::{Caller, Extern, Linker};
 use wasmtime_wasi::I32Exit;
 use wasmtime_wasi::p1::WasiP1Ctx;
+use wasmtime_wasi::p1::types::Errno;
 use wasmtime_wasi::p1::wasi_snapshot_preview1::{self as calls, WasiSnapshotPreview1};
 use wiggle::{GuestMemory, GuestPtr};
 
@@ -10,6 +11,8 @@ use super::attachment::{Attachment, Axis};
 use super::guest::{Guest, Wasi};
 
 const MODULE: &str = "wasi_snapshot_preview1";
+/// Far above the 1,024 of Linux. It keeps the scan for the first buffer short.
+const MOST_BUFFERS: u32 = 1 << 16;
 
 fn parts(guest: &mut Guest) -> (&mut WasiP1Ctx, &mut Vec<i32>) {
     match &mut guest.wasi {
@@ -41,8 +44,7 @@ impl<'a> Call<'a> {
 
     /// One call moves the first buffer that is not empty, and no more.
     fn first_length(&self, buffers: i32, count: i32) -> u64 {
-        let lengths =
-            (0..(count as u32).min(1 << 20)).map_while(|index| self.word((buffers as u32).checked_add(index * 8 + 4)?));
+        let lengths = (0..count as u32).map_while(|index| self.word((buffers as u32).checked_add(index * 8 + 4)?));
         lengths.into_iter().find(|length| *length > 0).unwrap_or(0).into()
     }
 }
@@ -52,6 +54,9 @@ macro_rules! meter {
     ($linker:ident, $name:ident, $axis:ident $(, $offset:ident: $type:ty)?) => {
         $linker.func_wrap_async(MODULE, stringify!($name), |mut caller, (fd, buffers, count, $($offset,)? moved): (i32, i32, i32, $($type,)? i32)| {
             Box::new(async move {
+                if count as u32 > MOST_BUFFERS {
+                    return Ok(Errno::Inval as i32);
+                }
                 let mut call = Call::new(&mut caller)?;
                 let is_file = !call.streams.contains(&fd);
                 if is_file && matches!(Axis::$axis, Axis::DiskWrite) {

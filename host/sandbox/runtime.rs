@@ -9,7 +9,7 @@ use std::time::Duration;
 use wasmtime::{Config, Enabled, Engine, InstanceAllocationStrategy, PoolingAllocationConfig, component};
 
 use super::guest::Guest;
-use super::{GuestLimits, Kind, contract, files, preview1};
+use super::{GuestLimits, Kind, contract, files, preview1, request_line};
 use crate::model::*;
 
 /// How memories are laid out. Compiled code is valid for one layout only.
@@ -102,6 +102,7 @@ impl Runtime {
         wasmtime_wasi_http::p2::add_only_http_to_linker_async(&mut components)?;
         contract::link(&mut components)?;
         files::link(components.allow_shadowing(true))?;
+        request_line::link(&mut components)?;
         let mut modules = wasmtime::Linker::new(&engine);
         preview1::link(&mut modules)?;
 

@@ -140,7 +140,7 @@ impl Builder {
             self.plugin_file.map(Source::File).or_else(|| config.plugin_dir.clone().map(Source::Folder))
         {
             let shared = shared.clone();
-            let registry = Registry::start(source, config, self.compiler, move |plugins, events| {
+            let registry = Registry::start(source, config.clone(), self.compiler, move |plugins, events| {
                 shared.catalog.change(|sources| sources.plugins = plugins);
                 shared.mailbox.post(|mail| mail.events.extend(events));
             });
@@ -149,7 +149,7 @@ impl Builder {
         let scheduler = Scheduler(Arc::new(owner));
         scheduler.change_catalog(|sources| sources.is_held = self.is_held).await?;
         if self.config.file.is_some() {
-            tokio::spawn(keep_reloading(self.config, stamp, Arc::downgrade(&scheduler.0)));
+            tokio::spawn(keep_reloading(self.config, config, stamp, Arc::downgrade(&scheduler.0)));
         }
         Ok(scheduler)
     }

@@ -9,7 +9,7 @@ use super::core::Setup;
 use crate::attempt::{Executor, Services, Surroundings};
 use crate::config::Config;
 use crate::model::*;
-use crate::policy::{KnownType, PayloadSchema};
+use crate::policy::{KnownType, PayloadSchema, SchemaBudget};
 use crate::registry::{Plugins, Release};
 
 #[derive(Clone)]
@@ -80,7 +80,10 @@ impl Catalog {
         }
         for (name, info) in &sources.elsewhere {
             intake.known.entry(name.clone()).or_insert_with(|| {
-                let schema = info.payload_schema.as_ref().and_then(|schema| PayloadSchema::compile(schema).ok());
+                let schema = info
+                    .payload_schema
+                    .as_ref()
+                    .and_then(|schema| PayloadSchema::compile(schema, &mut SchemaBudget::default()).ok());
                 KnownType { defaults: info.defaults.clone(), schema: schema.map(Arc::new) }
             });
         }

@@ -37,8 +37,14 @@ impl ConfigSource {
     }
 }
 
-pub async fn keep_reloading(source: ConfigSource, mut applied: Option<Vec<u8>>, owner: Weak<Owner>) {
+pub async fn keep_reloading(
+    source: ConfigSource,
+    started: Arc<Config>,
+    mut applied: Option<Vec<u8>>,
+    owner: Weak<Owner>,
+) {
     const SETTLING: Duration = Duration::from_millis(100);
+    let load = || source.load().and_then(|config| config.check_write_grants_beside(&started).map(|()| config));
     let mut fault = None;
     while let Some(current) = owner.upgrade().map(|owner| owner.shared.catalog.get().sources.config.clone()) {
         tokio::time::sleep(current.rescan_interval.0.min(Duration::from_millis(500))).await;
@@ -56,12 +62,12 @@ pub async fn keep_reloading(source: ConfigSource, mut applied: Option<Vec<u8>>, 
         };
         // A file that has not changed can come to mean something else: a secret is replaced, or a folder comes back.
         let may_differ = current.has_secret_files() || fault.is_some();
-        if stamp.is_none() || (stamp == applied && !(may_differ && is_news(source.load()))) {
+        if stamp.is_none() || (stamp == applied && !(may_differ && is_news(load()))) {
             continue;
         }
         // An editor empties the file before it writes it.
         tokio::time::sleep(SETTLING).await;
-        let (loaded, Some(owner)) = (source.load(), owner.upgrade()) else { return };
+        let (loaded, Some(owner)) = (load(), owner.upgrade()) else { return };
         if source.stamp() != stamp {
             continue;
         }

@@ -16,7 +16,7 @@ use std::time::Duration;
 
 use database::*;
 pub use journal::JournalEntry;
-pub use postgres::Listener;
+pub use postgres::{Listener, ca_file_in};
 pub use queries::{Selection, Sizes};
 use serde::Deserialize;
 pub use transfer::{backup, transfer};

@@ -137,6 +137,17 @@ def test_bulk_actions_reach_the_selection_or_all_that_match_and_nothing_else(pag
     assert server.task(bystander)["state"] == "pending"
 
 
+def test_a_bulk_action_takes_a_filter_for_any_value_of_a_tag(page, serve_probe):
+    server = serve_probe()
+    server.submit_batch([LATER] + [{**LATER, "tags": {"lot": str(number)}} for number in range(60)])
+    visit(page, server, "tasks?tag_prefix=lot=")
+    page.get_by_label("Select this page").check()
+    button(page, "Select all matching").click()
+    button(page, "Cancel").click()
+    answer(page, "Cancel 60 tasks")
+    assert (server.count(state="cancelled"), server.count(state="pending")) == (60, 1)
+
+
 def test_a_waiting_task_says_why_and_can_be_edited_hurried_and_signalled(page, serve_probe):
     server = serve_probe()
     task_id = server.submit("probe:suspend", delay="1h")

@@ -114,3 +114,17 @@ def test_secrets_reach_the_guest_and_show_nowhere_else(serve_probe, tmp_path):
     paths = ["/v1/plugins", "/v1/stats", "/v1/tasks", "/metrics", f"/v1/tasks/{leaky['id']}/logs"]
     shown = [server.call("GET", path).body.decode() for path in paths]
     assert [text for text in (*shown, server.log()) if "s3cret" in text] == []
+
+
+def test_a_secret_that_holds_another_is_hidden_whole(serve_probe):
+    env = {"USER_NAME": "report", "PASSWORD": "report-Zx81"}
+    server = serve_probe(grants={"env": {"A": {"env": "USER_NAME"}, "B": {"env": "PASSWORD"}}}, env=env)
+    assert server.failure("probe:fail", payload={"message": "tried report-Zx81"}) == "tried [secret]"
+
+
+def test_a_reload_grants_no_writing_in_a_folder_that_is_in_use_until_the_restart(serve):
+    server = serve("probe")
+    dirs = [{"host": "plugins", "guest": "/plugins", "access": "write"}]
+    server.configure({"plugin_dir": "new", "plugins": {"probe": {"dirs": dirs}}})
+    server.wait_for_log("would let it change Sandmill's plugin folder")
+    assert server.plugin("probe")["granted"]["dirs"] == []

@@ -3,6 +3,7 @@
 import os
 
 import pytest
+from harness import tiny
 from harness.probe import KIB, MIB, seconds
 
 ODD = 3 * MIB + 17
@@ -83,3 +84,22 @@ def test_io_rate_slows_files_and_http(serve_probe, mock, data):
     for task_id in server.submit_batch({"type": f"probe:{name}", "payload": how} for name, how in uses.items()):
         task = server.wait(task_id, "completed")
         assert seconds(task["finished_at"]) - seconds(task["started_at"]) > 0.9, task["type"]
+
+
+@pytest.mark.parametrize("empty_buffers", [3, 1 << 20])
+def test_empty_buffers_do_not_hide_a_write_from_max_write(serve_probe, data, empty_buffers):
+    imports = """
+        (import "wasi_snapshot_preview1" "path_open"
+            (func $open (param i32 i32 i32 i32 i32 i64 i64 i32 i32) (result i32)))
+        (import "wasi_snapshot_preview1" "fd_write" (func $write (param i32 i32 i32 i32) (result i32)))
+        (data (i32.const 0) "out")"""
+    code = f"""
+        (drop (memory.grow (i32.const 200)))
+        (drop (call $open (i32.const 3) (i32.const 0) (i32.const 0) (i32.const 3) (i32.const 1)
+            (i64.const 64) (i64.const 0) (i32.const 0) (i32.const 8)))
+        (i32.store (i32.const {1024 + 8 * empty_buffers + 4}) (i32.const 100000))
+        (drop (call $write (i32.load (i32.const 8)) (i32.const 1024) (i32.const {empty_buffers + 1}) (i32.const 16)))"""
+    grants = {"dirs": [{"host": data, "guest": "/data", "access": "write"}], "max_write": "1KiB"}
+    server = serve_probe(plugins={"writer": tiny.command(code, imports)}, config={"plugins": {"writer": grants}})
+    server.run("writer")
+    assert (data / "out").read_bytes() == b""

@@ -176,3 +176,29 @@ def test_a_small_address_space_falls_back_to_allocation_on_demand_and_says_so_on
     server.submit_batch([{"type": "echo"}, {"type": "probe:sleep", "payload": {"ms": 20}, "max_attempts": 1}] * 20)
     assert server.wait_until_idle()["completed"] == 40
     assert server.log().count("on-demand") == 1
+
+
+def test_a_request_holds_only_so_much_text(serve_probe, mock):
+    web = mock({"/": b"fine"})
+    server = serve_probe(grants={"http": [web.url]})
+    assert server.answer("probe:http", payload={"url": web.url})["text"] == "fine"
+    for request in ({"method": "A" * 2000}, {"url": f"{web.url}/#{'a' * 70_000}"}, {"url": f"http://{'a' * 2000}/"}):
+        assert "may not reach" not in server.failure("probe:http", payload={"url": web.url, **request})
+    assert len(web.requests) == 1
+
+
+def test_handles_that_one_task_leaks_do_not_fail_the_next(serve_probe):
+    server = serve_probe(grants={"reuse": True})
+    for _ in range(6):
+        server.output("probe:leak_handles", payload={"count": 100}, max_attempts=1)
+
+
+def test_the_deepest_payload_that_is_checked_fits_the_stack_of_a_caller_and_of_a_guest(serve_probe):
+    tree = {"anyOf": [{"type": "null"}, {"oneOf": [{"type": "array", "items": {"$ref": "#"}}]}]}
+    plugin = tiny.plugin(manifest={"executors": {"main": {"payload_schema": tree}}})
+    server = serve_probe(plugins={"tree": plugin}, grants={"spawn": ["tree"]})
+    good, bad = ("[" * 126 + core + "]" * 126 for core in ("null", "1"))
+    server.output("tree", payload_text=good)
+    assert refusal(server.submit, "tree", payload_text=bad).code == "invalid_payload"
+    server.output("probe:spawn", payload={"children": [{"type": "tree", "payload_text": good}]})
+    assert "does not fit" in server.failure("probe:spawn", payload={"children": [{"type": "tree", "payload_text": bad}]})

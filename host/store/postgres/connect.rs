@@ -29,16 +29,22 @@ pub fn address_in(url: &str) -> Option<&str> {
     base.rsplit('@').next().filter(|_| !query.contains('@'))
 }
 
+/// The file of the CA that the URL trusts beside the system's.
+pub fn ca_file_in(url: &str) -> Option<PathBuf> {
+    let settings = form_urlencoded::parse(url.split_once('?')?.1.as_bytes());
+    settings.filter(|(name, _)| name == "sslrootcert").last().map(|(_, path)| PathBuf::from(&*path))
+}
+
 impl Connector {
     /// TLS is used when the URL has `sslmode=require`, `verify-ca` or `verify-full`, or `sslrootcert`.
     /// The server's certificate and name are then always verified.
     pub fn new(url: &str) -> Result<Self> {
         let (base, query) = url.split_once('?').unwrap_or((url, ""));
-        let (mut mode, mut extra_ca, mut others) = (None, None, Vec::new());
+        let (mut mode, extra_ca, mut others) = (None, ca_file_in(url), Vec::new());
         for pair in query.split('&').filter(|pair| !pair.is_empty()) {
             match form_urlencoded::parse(pair.as_bytes()).next() {
                 Some((name, value)) if name == "sslmode" => mode = Some(value),
-                Some((name, value)) if name == "sslrootcert" => extra_ca = Some(PathBuf::from(&*value)),
+                Some((name, _)) if name == "sslrootcert" => {}
                 _ => others.push(pair),
             }
         }

@@ -6,8 +6,8 @@ mod values;
 
 use std::pin::pin;
 
-pub use connect::address_in;
 use connect::{Connector, Session};
+pub use connect::{address_in, ca_file_in};
 use futures_util::TryStreamExt;
 pub use listener::Listener;
 use tokio_postgres::SimpleQueryMessage;

@@ -97,7 +97,8 @@ export function actOnMatching(action, filter, onDone) {
     if (!matching) return `No matching task can be ${action.done.toLowerCase()}.`;
     const text = `This applies to every task that matches the filter and is ${states.join(" or ")}. ${action.warning ?? ""}`;
     confirm(action, plural(matching, "task"), text, async () => {
-      const answer = await perform(action, "tasks", search);
+      // A filter for any value of a tag needs `all`. The states are given, so it widens nothing.
+      const answer = await perform(action, "tasks", `${search}&all=true`);
       onDone();
       return `${action.done} ${plural(answer.count, "task")}.`;
     });
