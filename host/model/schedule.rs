@@ -94,6 +94,9 @@ pub struct Schedule {
     pub error: Option<String>,
     /// How many runs it has submitted.
     pub runs: u64,
+    /// The runs before the latest that may still be live, when missed ones have been queued behind each other.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) earlier_tasks: Vec<TaskId>,
     /// What a typed task of the Rust library has declared for itself.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<TaskDefaults>)]

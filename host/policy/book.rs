@@ -171,6 +171,16 @@ impl Book {
         *last - count + 1
     }
 
+    /// Whether a schedule comes from the config of a node that is up.
+    pub fn is_declared(&self, schedule: &Schedule) -> bool {
+        schedule.from_config && self.nodes.values().any(|node| node.schedules.contains(&schedule.name))
+    }
+
+    /// One from a config that no node has any more is kept, since its node may only be restarting, but does not fire.
+    pub fn schedules_in_force(&self) -> impl Iterator<Item = &Schedule> {
+        self.schedules.values().filter(|schedule| !schedule.from_config || self.is_declared(schedule))
+    }
+
     pub fn finished(&self, selects: impl Fn(State) -> bool) -> u64 {
         let counts = self.types.values().flat_map(|history| &history.finished);
         counts.filter(|(state, _)| selects(**state)).map(|(_, count)| count).sum()
@@ -245,4 +255,7 @@ pub struct NodeRecord {
     pub started_at: Timestamp,
     pub types: BTreeMap<Name, ExecutorInfo>,
     pub concurrency: u32,
+    /// Those that its config declares.
+    #[serde(default)]
+    pub schedules: BTreeSet<String>,
 }

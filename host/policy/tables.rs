@@ -11,6 +11,8 @@ pub trait Tables {
     fn tasks(&mut self, table: Shelf, ids: &[TaskId]) -> Result<Vec<TaskRecord>>;
     /// The live tasks among `ids` that no other transaction has locked.
     fn lock_live(&mut self, ids: &[TaskId]) -> Result<Vec<TaskRecord>>;
+    /// How many of these tasks are live or in the history.
+    fn count_stored(&mut self, ids: IdRange) -> Result<u64>;
     fn claimed_by(&mut self, node: NodeId) -> Result<Vec<TaskId>>;
     /// The oldest failures, or the oldest other finished tasks, that no live task refers to.
     fn prunable(&mut self, failures: bool, ended_before: Timestamp, limit: u64) -> Result<Vec<TaskId>>;

@@ -20,6 +20,17 @@ impl Tables for Store {
         )
     }
 
+    fn count_stored(&mut self, ids: IdRange) -> Result<u64> {
+        let sql = "SELECT count(*) FROM live WHERE id >= $1 AND id < $2 \
+                   UNION ALL SELECT count(*) FROM history WHERE id >= $1 AND id < $2";
+        let mut stored = 0;
+        self.database.query(sql, &[ids.first.into(), (ids.first + ids.count).into()], &mut |row| {
+            stored += row.count(0);
+            Ok(())
+        })?;
+        Ok(stored)
+    }
+
     fn claimed_by(&mut self, node: NodeId) -> Result<Vec<TaskId>> {
         self.ids("SELECT id FROM live WHERE node = $1 ORDER BY 1", &[node.into()])
     }

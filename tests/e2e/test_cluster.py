@@ -223,3 +223,18 @@ def test_a_task_that_another_node_may_have_started_is_not_changed_under_it(serve
     other.act(cancelled, "retry")
     for task_id in (edited, requeued, cancelled):
         assert outcomes(other.wait(task_id, "completed")) == ["completed"]
+
+
+def test_a_schedule_that_no_config_declares_any_more_rests_and_can_be_removed(serve_probe):
+    declaring = serve_probe(config={"schedules": {"z": {"every": "50ms", "task": NOOP}}})
+    other = serve_probe()
+    assert refusal(other.delete, "/v1/schedules/z").status == 409
+    declaring.stop()
+    runs = other.get("/v1/schedules/z")["runs"]
+    other.output("probe:sleep", payload={"ms": 300})
+    assert other.get("/v1/schedules/z")["runs"] == runs
+    declaring.start()
+    wait_until(lambda: other.get("/v1/schedules/z")["runs"] > runs, "the schedule to go on")
+    declaring.stop()
+    other.delete("/v1/schedules/z")
+    assert other.get("/v1/schedules")["schedules"] == []

@@ -201,4 +201,6 @@ def test_the_deepest_payload_that_is_checked_fits_the_stack_of_a_caller_and_of_a
     server.output("tree", payload_text=good)
     assert refusal(server.submit, "tree", payload_text=bad).code == "invalid_payload"
     server.output("probe:spawn", payload={"children": [{"type": "tree", "payload_text": good}]})
-    assert "does not fit" in server.failure("probe:spawn", payload={"children": [{"type": "tree", "payload_text": bad}]})
+    assert "does not fit" in server.failure(
+        "probe:spawn", payload={"children": [{"type": "tree", "payload_text": bad}]}
+    )

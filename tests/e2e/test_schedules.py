@@ -152,3 +152,23 @@ def test_a_run_that_is_made_up_at_the_start_has_its_plugins_defaults(serve):
     server.start()
     made_up = wait_until(lambda: runs(server, "s"), "the run")
     assert {(task["timeout"], task["max_attempts"]) for task in made_up} == {("1h", 7)}
+
+
+def test_missed_runs_queue_behind_an_interrupted_one_and_never_overlap(serve_probe, gate):
+    server = serve_probe()
+    server.put("/v1/schedules/s", {"every": "200ms", "missed": "all", "task": gate.submission()})
+    wait_until(lambda: runs(server, "s", state="running"), "the first run")
+    server.kill()
+    killed_at = time.time()
+    wait_until(lambda: time.time() > killed_at + 1.3, "five runs to be missed")
+    server.start()
+    first, second, third, *rest = (task["id"] for task in runs(server, "s"))
+    for task_id in (second, *rest):
+        server.act(task_id, "cancel")
+    next_run = server.get("/v1/schedules/s")["next_run"]
+    wait_until(lambda: server.get("/v1/schedules/s")["next_run"] != next_run, "another tick")
+    assert server.task(third)["state"] == "blocked"
+    server.act(third, "cancel")
+    next_run = server.get("/v1/schedules/s")["next_run"]
+    wait_until(lambda: server.get("/v1/schedules/s")["next_run"] != next_run, "another tick")
+    assert [task["id"] for task in runs(server, "s") if task["state"] != "cancelled"] == [first]

@@ -160,3 +160,36 @@ def test_a_pause_that_has_run_out_does_not_swallow_a_resume(serve_probe):
     wait_until(lambda: time.time() > seconds(until) + 0.01, "the pause to run out")
     server.act(task_id, "resume")
     server.wait(task_id, "completed")
+
+
+def test_a_retry_by_filter_revives_no_descendant_that_its_root_will_spawn_anew(serve_probe, gate):
+    server = serve_probe()
+    middle = {"type": ":spawn", "payload": {"children": [gate.submission()]}}
+    root = server.submit("probe:spawn", payload={"children": [middle]}, tags={"job": "x"})
+    wait_until(lambda: server.count(type="probe:gate", state="running"), "the leaf")
+    server.act(root, "cancel")
+    assert server.post("/v1/tasks/retry", tag="job=x") == {"count": 1}
+    gate.open()
+    server.wait(root, "completed")
+    assert server.count(type="probe:gate", state="completed") == 1
+
+
+def test_a_stage_is_not_retried_without_the_outcomes_of_its_children(serve_probe, gate):
+    server = serve_probe()
+    parent = server.submit("probe:fan", payload={"count": 2, "child": gate.submission()})
+    server.wait_for(parent, "waiting")
+    server.act(parent, "pause")
+    gate.open()
+    server.wait_for(parent, "paused")
+    server.act(parent, "cancel")
+    server.delete(f"/v1/tasks/{parent + 1}")
+    assert "have left the history" in refusal(server.act, parent, "retry").message
+
+
+@pytest.mark.parametrize("on_duplicate", ["skip", "supersede"])
+def test_a_follow_up_takes_over_the_key_of_a_task_that_still_waits_for_children(serve_probe, on_duplicate):
+    server = serve_probe()
+    keyed = {"key": "k", "on_duplicate": on_duplicate}
+    payload = {"children": [NOOP], "follow_ups": [{"type": ":spawn", "delay": "1h", **keyed}]}
+    server.wait(server.submit("probe:spawn", payload=payload, **keyed), "completed")
+    assert [task["state"] for task in server.tasks(key="k")] == ["completed", "pending"]

@@ -49,7 +49,7 @@ impl Ledger<'_> {
     pub fn retry(&mut self, id: TaskId) -> Result<()> {
         let task =
             self.require_state(id, State::can_be_retried, "only a failed, cancelled or expired task can be retried")?;
-        let task_type = task.task_type.clone();
+        let (task_type, children) = (task.task_type.clone(), task.details.children);
         let (key_hash, parent, dependencies) = (task.key_hash, task.parent, dependencies_of(task));
         if task.attempt().is_none() && self.is_stopping_elsewhere(id) {
             return Err(Error::conflict(format!("another node is still stopping task {id}; try again in a moment")));
@@ -63,6 +63,11 @@ impl Ledger<'_> {
             let how = ended_as(state);
             return Err(Error::conflict(format!(
                 "task {id} depends on task {dependency}, which {how}; retry that first"
+            )));
+        }
+        if children.count > 0 && self.flush().and_then(|()| self.tables.count_stored(children))? < children.count {
+            return Err(Error::conflict(format!(
+                "task {id} needs the outcomes of children that have left the history; submit it anew"
             )));
         }
         let (now, open) = (self.now, self.count_open(&dependencies)?);
@@ -88,13 +93,17 @@ impl Ledger<'_> {
         Ok(())
     }
 
-    /// As [`retry`](Self::retry), but refuses a child that its revived parent will spawn anew.
+    /// As [`retry`](Self::retry), but refuses a descendant that a revived ancestor will spawn anew.
     pub fn retry_among_others(&mut self, id: TaskId) -> Result<()> {
-        if let Some(parent) = self.require(id)?.parent
-            && self.live(parent)?.is_some()
-            && !self.is_waiting_for(parent, id)?
-        {
-            return Err(Error::conflict(format!("the parent of task {id} no longer waits for it")));
+        let mut above = self.require(id)?.parent;
+        while let Some(ancestor) = above {
+            if self.live(ancestor)?.is_none() {
+                above = self.find(ancestor)?.and_then(|task| task.parent);
+            } else if self.is_waiting_for(ancestor, id)? {
+                break;
+            } else {
+                return Err(Error::conflict(format!("task {ancestor} no longer waits for its descendant {id}")));
+            }
         }
         self.retry(id)
     }

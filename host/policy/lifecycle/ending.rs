@@ -172,6 +172,18 @@ impl Ledger<'_> {
         Ok(dependents)
     }
 
+    /// The run that is still ahead of one that has ended before its turn.
+    fn live_predecessor(&mut self, mut id: TaskId) -> Result<Option<TaskId>> {
+        let was_waiting = |task: &&TaskRecord| task.details.open_dependencies > 0;
+        while let Some(earlier) = self.find(id)?.filter(was_waiting).and_then(|task| task.details.follows) {
+            if self.live(earlier)?.is_some() {
+                return Ok(Some(earlier));
+            }
+            id = earlier;
+        }
+        Ok(None)
+    }
+
     fn tell_dependents(&mut self, id: TaskId, state: State) -> Result<()> {
         let dependents = self.open_dependents(id)?;
         self.prefetch(Shelf::Live, dependents.iter().copied())?;
@@ -179,6 +191,12 @@ impl Ledger<'_> {
             let Some(task) = self.live(dependent)? else { continue };
             let only_follows = task.details.follows == Some(id) && !task.details.depends_on.contains(&id);
             let goes_on = only_follows || task.details.on_dependency_failure == OnDependencyFailure::Ignore;
+            if only_follows && let Some(earlier) = self.live_predecessor(id)? {
+                self.attachments.dependencies.insert((id, dependent), None);
+                self.update(dependent, |task| task.details.follows = Some(earlier))?;
+                self.link(dependent, &[earlier])?;
+                continue;
+            }
             self.attachments.dependencies.insert((id, dependent), Some(false));
             if state != State::Completed && !goes_on {
                 self.fail_for_dependency(dependent, (id, state))?;

@@ -25,7 +25,7 @@ impl Ledger<'_> {
     pub fn put_schedule(&mut self, name: &str, spec: ScheduleSpec, from_config: bool) -> Result<Schedule> {
         let cadence = Cadence::of(&spec)?;
         let old = self.world.book.schedules.get(name);
-        if old.is_some_and(|old| old.from_config && !from_config) {
+        if old.is_some_and(|old| !from_config && self.world.book.is_declared(old)) {
             return Err(declared_in_config(name));
         }
         let times = |spec: &ScheduleSpec| (spec.cron.clone(), spec.timezone.clone(), spec.every);
@@ -39,6 +39,7 @@ impl Ledger<'_> {
             next_run: None,
             last_run: old.and_then(|old| old.last_run),
             last_task: old.and_then(|old| old.last_task),
+            earlier_tasks: old.map(|old| old.earlier_tasks.clone()).unwrap_or_default(),
             error: None,
             runs: old.map_or(0, |old| old.runs),
         };
@@ -55,7 +56,7 @@ impl Ledger<'_> {
 
     pub fn remove_schedule(&mut self, name: &str, from_config: bool) -> Result<Schedule> {
         let schedule = self.stored_schedule(name)?;
-        if schedule.from_config && !from_config {
+        if !from_config && self.world.book.is_declared(&schedule) {
             return Err(declared_in_config(name));
         }
         self.world.book.schedules.remove(name);
@@ -89,13 +90,14 @@ impl Ledger<'_> {
     /// Submits the runs that are due. Those before `up_since` count as missed.
     pub fn fire_schedules(&mut self, intake: &Intake, up_since: Timestamp) -> Result<()> {
         let is_due = |schedule: &&Schedule| schedule.next_run.is_some_and(|time| time <= self.now);
-        for mut schedule in self.world.book.schedules.values().filter(is_due).cloned().collect::<Vec<_>>() {
+        for mut schedule in self.world.book.schedules_in_force().filter(is_due).cloned().collect::<Vec<_>>() {
             let fired = Cadence::of(&schedule.spec).and_then(|cadence| {
                 let first = schedule.next_run.unwrap_or(self.now);
                 let (runs, next_run) =
                     cadence.catch_up(first, self.now, up_since, schedule.spec.missed, self.limits.missed_runs);
                 schedule.next_run = next_run;
-                self.submit_runs(&mut schedule, runs, intake)
+                let makes_up_each = schedule.spec.missed == Missed::All && first < up_since;
+                self.submit_runs(&mut schedule, runs, makes_up_each, intake)
             });
             schedule.error = match fired {
                 Err(error) if error.code() == ErrorCode::Unavailable => return Err(error),
@@ -107,25 +109,28 @@ impl Ledger<'_> {
         Ok(())
     }
 
-    fn submit_runs(&mut self, schedule: &mut Schedule, runs: u32, intake: &Intake) -> Result<()> {
-        let overlaps = schedule.spec.overlap;
-        if let Some(last) = schedule.last_task.filter(|_| !overlaps)
-            && self.live(last)?.is_some()
-        {
+    /// Without `overlap`, a live run makes it skip these, or with `makes_up_each` queue them behind that one.
+    fn submit_runs(&mut self, schedule: &mut Schedule, runs: u32, makes_up_each: bool, intake: &Intake) -> Result<()> {
+        let (overlaps, mut line) = (schedule.spec.overlap, Vec::new());
+        for &id in schedule.earlier_tasks.iter().chain(&schedule.last_task).filter(|_| !overlaps) {
+            line.extend(self.live(id)?.map(|task| task.id));
+        }
+        if !line.is_empty() && !makes_up_each {
             return Ok(());
         }
-        let mut previous = None;
-        for _ in 0..runs {
+        for _ in 0..runs.min(self.limits.missed_runs.saturating_sub(line.len() as u32)) {
             if !is_active(schedule) {
                 break;
             }
             let task = Submission { declared: schedule.task_defaults.clone(), ..schedule.spec.task.clone() };
             let mut run = intake.scheduled_run(&schedule.name, task.allow_unknown())?;
-            run.record.details.follows = previous.filter(|_| !overlaps);
+            run.record.details.follows = line.last().copied();
             let is_run = |receipt: &Receipt| !matches!(receipt.outcome, Submitted::Duplicate | Submitted::Upgraded);
             let Some(receipt) = self.submit(Batch::plan(vec![run], false)?)?.pop().filter(is_run) else { break };
-            previous = Some(receipt.id);
-            (schedule.last_task, schedule.last_run, schedule.runs) = (previous, Some(self.now), schedule.runs + 1);
+            schedule.earlier_tasks.clone_from(&line);
+            line.extend((!overlaps).then_some(receipt.id));
+            (schedule.last_task, schedule.last_run) = (Some(receipt.id), Some(self.now));
+            schedule.runs += 1;
         }
         Ok(())
     }

@@ -125,5 +125,7 @@ fn matching_steps(pattern: &str, text: &str) -> usize {
         before = part;
     }
     let reached = states.min(text.len().saturating_mul(pattern.len()));
-    pattern.len() / 16 + text.len().saturating_mul(reached) / 64
+    // A short text leaves most of them untouched.
+    let visits_per_step = if text.len() <= 128 { 64 } else { 8 };
+    pattern.len() / 16 + text.len().saturating_mul(reached) / visits_per_step
 }

@@ -120,7 +120,7 @@ mod tests {
             (json!({"anyOf": [list, list]}), nested(40, "1")),
             (wrapped, nested(100, "")),
             (json!({"allOf": many}), json!(vec![0; 10_000]).to_string().into()),
-            (json!({"pattern": "(a{70}){70}b"}), json!("a".repeat(100_000)).to_string().into()),
+            (json!({"pattern": "[ab]*a[ab]{450}c"}), json!("a".repeat(100_000)).to_string().into()),
             (json!({"dependentSchemas": {"items": {"$ref": "#"}}}), br#"{"items":1}"#.to_vec()),
         ] {
             let error = compile(&schema).unwrap().check("t", &payload).unwrap_err();

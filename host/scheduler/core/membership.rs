@@ -40,6 +40,7 @@ impl Membership {
             started_at: *self.started_at.get_or_insert(ledger.now),
             types: setup.served.clone(),
             concurrency: index.queue.rules().limits.concurrency,
+            schedules: setup.config.schedules.keys().cloned().collect(),
         };
         let name = index.node.to_string();
         if always || book.nodes.get(&name) != Some(&record) {

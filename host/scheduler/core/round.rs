@@ -65,7 +65,7 @@ impl Duties {
         let poll = lease_due.map(|due| due.min(now + setup.config.poll_interval.0));
         let times = [poll, index.queue.next_wake(), index.next_alarm(), Some(self.prune_at)].into_iter();
         let times = times
-            .chain(book.schedules.values().filter(|_| !setup.is_held).map(|schedule| schedule.next_run))
+            .chain(book.schedules_in_force().filter(|_| !setup.is_held).map(|schedule| schedule.next_run))
             .chain(book.pauses.values().map(|pause| pause.until));
         outputs.wake_in = times.flatten().min().map(|time| time.since(now));
         Ok(unstarted)
