@@ -13,6 +13,7 @@ pub enum Cadence {
 }
 
 impl Cadence {
+    const START_OF_2026: i64 = 1_767_225_600_000;
     /// A run that is later than this was missed, even by a server that was up: its machine slept.
     const LATEST: Duration = Duration::from_secs(60);
 
@@ -48,7 +49,11 @@ impl Cadence {
         let parser = CronParser::builder().seconds(Seconds::Optional).year(Year::Disallowed).sloppy_ranges(true);
         let cron = parser.fixed_time_rule(FixedTimeRule::NoWildcard).build().parse(expression);
         let cadence = Self::Cron(cron.map_err(|error| invalid(&error))?.into(), zone);
-        cadence.after(Timestamp::default()).map(|_| cadence).ok_or_else(|| invalid(&"it never fires"))
+        // Under today's rules, as every time of an expression may have come to fall into a zone's summer-time gap.
+        cadence
+            .after(Timestamp::from_millis(Self::START_OF_2026))
+            .map(|_| cadence)
+            .ok_or_else(|| invalid(&"it never fires"))
     }
 
     pub fn after(&self, time: Timestamp) -> Option<Timestamp> {
@@ -111,6 +116,12 @@ mod tests {
     fn new_york(expression: &str, from: &str, count: usize) -> Vec<Timestamp> {
         let cadence = Cadence::cron(expression, Some("America/New_York")).unwrap();
         std::iter::successors(Some(time(from)), |last| cadence.after(*last)).skip(1).take(count).collect()
+    }
+
+    #[test]
+    fn an_expression_that_falls_only_into_a_gap_is_refused() {
+        let error = Cadence::cron("*/15 2 * 3 0L", Some("Europe/Berlin")).err().unwrap();
+        assert!(error.message().contains("never fires"), "{error}");
     }
 
     #[test]

@@ -44,6 +44,9 @@ pub async fn run(
             }
         }
     }
+    if matches!(ending, Ending::Snooze(_)) && context.take_spawned().is_ok_and(|(spawned, _)| spawned.is_some()) {
+        context.log(format_args!("sandmill: a snooze repeats the stage, so the tasks that it spawned are dropped"));
+    }
     if let Some(release) = choice.release().filter(|_| !matches!(ending, Ending::Interrupted(_))) {
         let is_trial = release.record(matches!(ending, Ending::Failed(_)));
         if let (Ending::Failed(error), true) = (&ending, is_trial) {

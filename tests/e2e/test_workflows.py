@@ -193,3 +193,11 @@ def test_a_follow_up_takes_over_the_key_of_a_task_that_still_waits_for_children(
     payload = {"children": [NOOP], "follow_ups": [{"type": ":spawn", "delay": "1h", **keyed}]}
     server.wait(server.submit("probe:spawn", payload=payload, **keyed), "completed")
     assert [task["state"] for task in server.tasks(key="k")] == ["completed", "pending"]
+
+
+def test_a_retry_by_filter_reaches_a_grandchild_that_nothing_will_spawn_anew(serve_probe, gate):
+    server = serve_probe()
+    middle = {"type": ":fan", "fail_fast": False, "payload": {"count": 1, "child": {"type": ":fail"}}}
+    server.submit("probe:spawn", payload={"children": [middle, gate.submission()]})
+    wait_until(lambda: server.count(type="probe:fan", state="completed"), "the middle task")
+    assert server.post("/v1/tasks/retry", type="probe:fail") == {"count": 1}

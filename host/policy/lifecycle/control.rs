@@ -95,11 +95,11 @@ impl Ledger<'_> {
 
     /// As [`retry`](Self::retry), but refuses a descendant that a revived ancestor will spawn anew.
     pub fn retry_among_others(&mut self, id: TaskId) -> Result<()> {
-        let mut above = self.require(id)?.parent;
+        let (mut below, mut above) = (id, self.require(id)?.parent);
         while let Some(ancestor) = above {
             if self.live(ancestor)?.is_none() {
-                above = self.find(ancestor)?.and_then(|task| task.parent);
-            } else if self.is_waiting_for(ancestor, id)? {
+                (below, above) = (ancestor, self.find(ancestor)?.and_then(|task| task.parent));
+            } else if self.is_waiting_for(ancestor, below)? {
                 break;
             } else {
                 return Err(Error::conflict(format!("task {ancestor} no longer waits for its descendant {id}")));

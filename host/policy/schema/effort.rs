@@ -4,94 +4,146 @@
 use serde_json::Value;
 
 use super::expansion::resolve;
+use crate::model::Map;
+
+/// A schema and a value, by their addresses.
+type Application = (*const Value, *const Value);
 
 pub struct Effort<'a> {
     root: &'a Value,
     /// A step is about one keyword applied to one value.
     steps_left: usize,
-    /// The most steps under one `anyOf` or `oneOf`. A report of its failure may hold an error for each.
+    /// The steps so far if no verdict were remembered, as in a report of errors.
+    plain_steps: usize,
+    references: usize,
+    deepest: usize,
+    /// The plain steps and the depth under a reference that the validator would remember for a value.
+    remembered: Option<Map<Application, (usize, usize)>>,
+    /// The most plain steps under one `anyOf` or `oneOf`. A report of its failure may hold an error for each.
     pub widest_choice: usize,
 }
 
 impl<'a> Effort<'a> {
     /// Of schemas within schemas, each of which takes room on the stack.
-    const DEEPEST: usize = 520;
+    const DEEPEST: usize = 660;
+    /// The validator remembers a reference's verdict once it has taken this many others to reach it.
+    const WORTH_REMEMBERING: usize = 16;
+    const ANNOTATIONS: [&'static str; 6] = ["title", "description", "default", "examples", "discriminator", "$defs"];
 
     /// `None` if it is out of proportion to the payload's size.
-    pub fn of(root: &'a Value, payload: &Value, payload_bytes: usize) -> Option<Self> {
-        let mut effort = Self { root, steps_left: 200_000 + 8 * payload_bytes, widest_choice: 0 };
+    pub fn of(root: &'a Value, remembers: bool, payload: &Value, payload_bytes: usize) -> Option<Self> {
+        let (steps_left, remembered) = (2_000_000 + 64 * payload_bytes, remembers.then(Map::default));
+        let mut effort =
+            Self { root, steps_left, plain_steps: 0, references: 0, deepest: 0, remembered, widest_choice: 0 };
         effort.apply(root, payload, 0).map(|()| effort)
     }
 
     fn spend(&mut self, steps: usize) -> Option<()> {
+        self.plain_steps = self.plain_steps.saturating_add(steps);
         self.steps_left.checked_sub(steps).map(|left| self.steps_left = left)
     }
 
+    fn reach(&mut self, depth: usize) -> Option<()> {
+        self.deepest = self.deepest.max(depth);
+        self.spend(1).filter(|()| depth < Self::DEEPEST)
+    }
+
     fn apply(&mut self, schema: &Value, value: &Value, depth: usize) -> Option<()> {
-        self.spend(1).filter(|()| depth < Self::DEEPEST)?;
+        self.reach(depth)?;
         // To learn what is left unevaluated, the validator goes through the other keywords again.
         let is_repeated = ["unevaluatedProperties", "unevaluatedItems"].iter().any(|name| schema.get(name).is_some());
         for _ in 0..=u8::from(is_repeated) {
-            for (keyword, argument) in schema.as_object().into_iter().flatten() {
-                self.spend(1 + own_steps(keyword, argument, value))?;
-                self.descend(schema, keyword, argument, value, depth + 1)?;
+            let keywords = schema.as_object().into_iter().flatten();
+            for (keyword, argument) in keywords.filter(|(keyword, _)| !Self::ANNOTATIONS.contains(&keyword.as_str())) {
+                self.spend(1 + own_steps(keyword, argument, value, self.steps_left))?;
+                if keyword == "$ref" {
+                    self.follow(resolve(self.root, argument.as_str()?)?, value, depth + 1)?;
+                }
+                for name in
+                    value.as_object().filter(|_| keyword == "propertyNames").into_iter().flat_map(|all| all.keys())
+                {
+                    self.apply(argument, &name.as_str().into(), depth + 1)?;
+                }
+                let steps = self.apply_all(&parts_of(schema, keyword, argument, value), depth + 1)?;
+                if matches!(keyword.as_str(), "anyOf" | "oneOf") {
+                    self.widest_choice = self.widest_choice.max(steps);
+                }
             }
         }
         Some(())
     }
 
-    fn descend(&mut self, schema: &Value, keyword: &str, argument: &Value, value: &Value, depth: usize) -> Option<()> {
-        let (mut listed, mut named) =
-            (argument.as_array().into_iter().flatten(), argument.as_object().into_iter().flatten());
-        let (mut items, mut members) =
-            (value.as_array().into_iter().flatten(), value.as_object().into_iter().flatten());
-        match keyword {
-            "$ref" => self.apply(resolve(self.root, argument.as_str()?)?, value, depth),
-            "not" | "if" | "then" | "else" => self.apply(argument, value, depth),
-            "allOf" => listed.try_for_each(|part| self.apply(part, value, depth)),
-            "anyOf" | "oneOf" => {
-                let before = self.steps_left;
-                listed.try_for_each(|part| self.apply(part, value, depth))?;
-                self.widest_choice = self.widest_choice.max(before - self.steps_left);
-                Some(())
-            }
-            "dependentSchemas" | "dependencies" => named.try_for_each(|(_, part)| self.apply(part, value, depth)),
-            "items" | "prefixItems" if argument.is_array() => {
-                listed.zip(items).try_for_each(|(part, item)| self.apply(part, item, depth))
-            }
-            "items" | "additionalItems" | "unevaluatedItems" | "contains" => {
-                items.try_for_each(|item| self.apply(argument, item, depth))
-            }
-            "properties" | "additionalProperties" | "unevaluatedProperties" => {
-                members.try_for_each(|(name, member)| {
-                    self.spend(1 + name.len() / 64)?;
-                    match (keyword, schema["properties"].get(name)) {
-                        ("properties", Some(part)) => self.apply(part, member, depth),
-                        ("properties", None) | (_, Some(_)) => Some(()),
-                        (_, None) => self.apply(argument, member, depth),
-                    }
-                })
-            }
-            "patternProperties" => named.try_for_each(|(pattern, part)| {
-                self.spend(1)?;
-                members.clone().try_for_each(|(name, member)| {
-                    self.spend(matching_steps(pattern, name))?;
-                    self.apply(part, member, depth)
-                })
-            }),
-            "propertyNames" => members.try_for_each(|(name, _)| {
-                self.spend(name.len() / 64)?;
-                self.apply(argument, &name.as_str().into(), depth)
-            }),
-            _ => Some(()),
+    fn follow(&mut self, target: &Value, value: &Value, depth: usize) -> Option<()> {
+        self.references += 1;
+        let key = (target as *const _, value as *const _);
+        if let Some((steps, height)) = self.remembered.as_ref().and_then(|known| known.get(&key)).copied() {
+            self.plain_steps = self.plain_steps.saturating_add(steps);
+            return self.reach(depth + height);
         }
+        let (references, deepest) = (self.references, std::mem::replace(&mut self.deepest, depth));
+        let steps = self.apply_all(&[(target, value)], depth)?;
+        let is_worth_it =
+            self.references - references > Self::WORTH_REMEMBERING && (value.is_array() || value.is_object());
+        if let Some(known) = self.remembered.as_mut().filter(|_| is_worth_it) {
+            known.insert(key, (steps, self.deepest - depth));
+        }
+        self.deepest = self.deepest.max(deepest);
+        Some(())
+    }
+
+    /// Returns the plain steps that these took.
+    fn apply_all(&mut self, parts: &[(&Value, &Value)], depth: usize) -> Option<usize> {
+        let before = std::mem::take(&mut self.plain_steps);
+        for (schema, value) in parts {
+            self.apply(schema, value, depth)?;
+        }
+        let steps = self.plain_steps;
+        self.plain_steps = steps.saturating_add(before);
+        Some(steps)
+    }
+}
+
+/// The schemas in a keyword, each with the value that it applies to.
+fn parts_of<'v>(
+    schema: &'v Value,
+    keyword: &str,
+    argument: &'v Value,
+    value: &'v Value,
+) -> Vec<(&'v Value, &'v Value)> {
+    let (listed, named) = (argument.as_array().into_iter().flatten(), argument.as_object().into_iter().flatten());
+    let (items, members) = (value.as_array().into_iter().flatten(), value.as_object().into_iter().flatten());
+    match keyword {
+        "not" | "if" | "then" | "else" => vec![(argument, value)],
+        "allOf" | "anyOf" | "oneOf" => listed.map(|part| (part, value)).collect(),
+        "dependentSchemas" | "dependencies" => named.map(|(_, part)| (part, value)).collect(),
+        "items" | "prefixItems" if argument.is_array() => listed.zip(items).collect(),
+        "items" | "additionalItems" | "unevaluatedItems" | "contains" => items.map(|item| (argument, item)).collect(),
+        "properties" => members.filter_map(|(name, member)| Some((argument.get(name)?, member))).collect(),
+        "additionalProperties" | "unevaluatedProperties" => {
+            let unnamed = members.filter(|(name, _)| schema["properties"].get(name).is_none());
+            unnamed.map(|(_, member)| (argument, member)).collect()
+        }
+        "patternProperties" => {
+            named.flat_map(|(_, part)| members.clone().map(move |(_, member)| (part, member))).collect()
+        }
+        _ => Vec::new(),
     }
 }
 
 /// What a keyword costs beside the schemas in it.
-fn own_steps(keyword: &str, argument: &Value, value: &Value) -> usize {
+fn own_steps(keyword: &str, argument: &Value, value: &Value, most: usize) -> usize {
     let text = value.as_str().unwrap_or_default();
+    let names = || value.as_object().into_iter().flat_map(|members| members.keys());
     match keyword {
+        "properties" | "additionalProperties" | "unevaluatedProperties" | "propertyNames" => {
+            names().map(|name| 1 + name.len() / 64).sum()
+        }
+        "patternProperties" => {
+            let patterns = argument.as_object().into_iter().flat_map(|parts| parts.keys());
+            let mut steps = patterns.flat_map(|pattern| names().map(|name| 1 + matching_steps(pattern, name)));
+            // Counting must stop early too.
+            steps.try_fold(0, |sum, steps| Some(sum + steps).filter(|sum| *sum <= most)).unwrap_or(most)
+        }
         "$ref" => argument.as_str().map_or(0, str::len) / 16,
         "pattern" => matching_steps(argument.as_str().unwrap_or_default(), text),
         "format" | "contentEncoding" | "contentMediaType" => text.len() / 2,
@@ -117,9 +169,13 @@ fn size(value: &Value) -> usize {
 /// The engine never backtracks, but for each byte it may visit each state, and `{n}` multiplies the states.
 fn matching_steps(pattern: &str, text: &str) -> usize {
     let (mut states, mut before) = (pattern.len(), "");
-    for part in pattern.split('{') {
+    // Right after an anchor, as in `^[a-z]{1,5000}`, a repeat is at one place at a time.
+    let is_anchored = |head: &str| head.starts_with('^') && !head.contains(['*', '+', '?', '|', ')']);
+    let passed_over = 1 + usize::from(pattern.split('{').next().is_some_and(is_anchored));
+    for (index, part) in pattern.split('{').enumerate() {
         let counts = part.split('}').next().unwrap_or_default().split(',');
         let count = counts.filter_map(|count| count.trim().parse::<usize>().ok()).max().unwrap_or(1).max(1);
+        let count = if index < passed_over { 1 } else { count };
         let repeats_a_group = before.ends_with([')', '}', '?', '*', '+']);
         states = if repeats_a_group { states.saturating_mul(count) } else { states.saturating_add(count) };
         before = part;

@@ -17,7 +17,7 @@ impl SchemaBudget {
     const MOST_PATTERNS: usize = 100;
 
     pub(super) fn admit(&mut self, schema: &Value) -> Result<()> {
-        let mut expansion = Expansion { root: schema, nodes: 0, patterns: Set::default(), path: Vec::new() };
+        let mut expansion = Expansion { root: schema, nodes: 0, patterns: Set::default(), path: vec![("#", 0)] };
         expansion.walk(schema, 0, 0)?;
         (self.nodes, self.patterns) = (self.nodes + expansion.nodes, self.patterns + expansion.patterns.len());
         if self.nodes > Self::MOST_NODES || self.patterns > Self::MOST_PATTERNS {

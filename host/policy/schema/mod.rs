@@ -13,6 +13,8 @@ pub struct PayloadSchema {
     validator: jsonschema::Validator,
     source: Value,
     source_bytes: usize,
+    /// Whether the validator can be relied on to remember verdicts, which it does not to find what is unevaluated.
+    remembers: bool,
 }
 
 impl PayloadSchema {
@@ -21,10 +23,21 @@ impl PayloadSchema {
     pub fn compile(schema: &Value, budget: &mut SchemaBudget) -> Result<Self> {
         budget.admit(schema)?;
         let patterns = jsonschema::PatternOptions::regex().size_limit(1 << 20).dfa_size_limit(256 << 10);
-        let invalid =
-            |error| Error::invalid(format!("payload_schema is not valid: {}", names::clip(&format!("{error}"), 300)));
+        let invalid = |error: jsonschema::ValidationError| {
+            let fault = error.to_string();
+            let is_pattern = fault.ends_with("is not a \"regex\"");
+            let hint =
+                if is_pattern { "; a pattern must be small, with no look-around and no back-reference" } else { "" };
+            Error::invalid(format!("payload_schema is not valid: {}{hint}", names::clip(&fault, 300)))
+        };
         let validator = jsonschema::options().with_pattern_options(patterns).build(schema).map_err(invalid)?;
-        Ok(Self { validator, source: schema.clone(), source_bytes: schema.to_string().len() })
+        let text = schema.to_string();
+        Ok(Self {
+            validator,
+            source: schema.clone(),
+            source_bytes: text.len(),
+            remembers: !text.contains("unevaluated"),
+        })
     }
 
     pub fn check(&self, task_type: &str, payload: &[u8]) -> Result<()> {
@@ -35,7 +48,7 @@ impl PayloadSchema {
         let refuse = |message: String| Error::new(ErrorCode::InvalidPayload, message);
         let value: Value =
             json::parse(payload).map_err(|error| refuse(format!("{task_type} takes a JSON payload: {error}")))?;
-        let effort = Effort::of(&self.source, &value, payload.len()).ok_or_else(|| {
+        let effort = Effort::of(&self.source, self.remembers, &value, payload.len()).ok_or_else(|| {
             refuse(format!(
                 "the payload is too costly to check against the schema of {task_type}; \
                  make it smaller or less deep, or simplify the schema"
@@ -114,13 +127,13 @@ mod tests {
     #[test]
     fn a_payload_that_would_take_too_long_or_too_much_stack_is_refused() {
         let list = json!({"type": "array", "items": {"$ref": "#"}});
-        let wrapped = (0..10).fold(list.clone(), |inner, _| json!({"allOf": [inner]}));
+        let wrapped = (0..20).fold(list.clone(), |inner, _| json!({"allOf": [inner]}));
         let many = (0..1000).map(|least| json!({"items": {"minimum": -least}})).collect::<Value>();
         for (schema, payload) in [
-            (json!({"anyOf": [list, list]}), nested(40, "1")),
+            (json!({"anyOf": [list, list], "unevaluatedItems": false}), nested(40, "1")),
             (wrapped, nested(100, "")),
             (json!({"allOf": many}), json!(vec![0; 10_000]).to_string().into()),
-            (json!({"pattern": "[ab]*a[ab]{450}c"}), json!("a".repeat(100_000)).to_string().into()),
+            (json!({"pattern": "[ab]*a[ab]{4500}c"}), json!("a".repeat(100_000)).to_string().into()),
             (json!({"dependentSchemas": {"items": {"$ref": "#"}}}), br#"{"items":1}"#.to_vec()),
         ] {
             let error = compile(&schema).unwrap().check("t", &payload).unwrap_err();
@@ -150,6 +163,49 @@ mod tests {
         let tree = compile(&tree).unwrap();
         assert_eq!(tree.check("t", &nested(126, "null")), Ok(()));
         assert!(tree.check("t", &nested(126, "1")).unwrap_err().message().contains("does not fit"));
+    }
+
+    #[test]
+    fn alternatives_that_double_at_each_level_are_judged_at_once() {
+        let list = json!({"type": "array", "items": {"$ref": "#"}});
+        for (schema, good) in [
+            (json!({"anyOf": [list, list]}), true),
+            (json!({"allOf": [list, list]}), true),
+            (json!({"if": list, "then": list, "else": list}), true),
+            (json!({"oneOf": [list, {"not": {"not": list}}]}), false),
+            (json!({"type": "array", "items": {"$ref": "#"}, "contains": {"$ref": "#"}, "minContains": 0}), true),
+            (json!({"$schema": "http://json-schema.org/draft-07/schema#", "allOf": [list, list]}), true),
+        ] {
+            let schema = compile(&schema).unwrap();
+            assert_eq!(schema.check("t", &nested(100, "")).is_ok(), good, "{}", schema.source);
+            assert!(schema.check("t", &nested(100, "1")).unwrap_err().message().contains("does not fit"));
+        }
+    }
+
+    #[test]
+    fn tagged_unions_and_long_texts_pass() {
+        let variant = |kind: usize| {
+            json!({"title": "A node", "type": "object", "required": ["kind"], "properties": {
+                "kind": {"const": kind, "title": "Kind"},
+                "x": {"type": "integer", "title": "X"},
+                "children": {"type": "array", "items": {"$ref": "#"}},
+            }})
+        };
+        for variants in [4, 10, 40] {
+            let names = (0..variants).map(|kind| json!({"$ref": format!("#/$defs/{kind}")})).collect::<Value>();
+            let definitions = (0..variants).map(|kind| (kind.to_string(), variant(kind))).collect::<Value>();
+            let node = compile(&json!({"oneOf": names, "$defs": definitions})).unwrap();
+            let deep =
+                (0..40).fold(json!({"kind": 1}), |child, _| json!({"kind": 2, "children": [child, {"kind": 3}]}));
+            let wide = json!({"kind": 0, "children": vec![json!({"kind": 1, "x": 12345}); 500]});
+            assert_eq!([deep, wide].map(|tree| node.check("t", tree.to_string().as_bytes())), [Ok(()), Ok(())]);
+        }
+        let base64 = "^$|^(?:[0-9a-zA-Z+/]{4})*(?:(?:[0-9a-zA-Z+/]{2}==)|(?:[0-9a-zA-Z+/]{3}=))?$";
+        for (pattern, length) in [(base64, 1_000_000), ("^[a-z ]{1,5000}$", 5000)] {
+            let text = json!("a".repeat(length)).to_string();
+            assert_eq!(compile(&json!({"pattern": pattern})).unwrap().check("t", text.as_bytes()), Ok(()));
+        }
+        assert!(compile(&json!({"pattern": "^(?!a)"})).err().unwrap().message().contains("look-around"));
     }
 
     proptest::proptest! {
