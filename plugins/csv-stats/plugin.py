@@ -3,6 +3,8 @@
 import csv
 import io
 import itertools
+import math
+import re
 import statistics
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -20,6 +22,9 @@ MOST_COMMON = 3
 LARGEST_NUMBER = 1e290
 TABLE_COLUMNS = ["name", "type", "count", "missing", "distinct", "min", "max", "mean", "median", "stdev"]
 Summary = dict[str, Any]
+
+# The plugin's memory is the only limit that a field needs.
+csv.field_size_limit(2**31 - 1)
 
 
 @plugin.executor
@@ -80,7 +85,8 @@ def summarise(lines: Iterator[str]) -> Summary:
     header = next(lines, "")
     if not header.strip():
         raise PermanentError("the first line is empty; it must name the columns")
-    reader = csv.reader(itertools.chain([header], lines), delimiter=max(DELIMITERS, key=header.count), strict=True)
+    delimiter = max(DELIMITERS, key=re.sub(r'"[^"]*"', "", header).count)
+    reader = csv.reader(itertools.chain([header], lines), delimiter=delimiter, strict=True)
     rows = 0
     try:
         columns = [Column(name.strip()) for name in next(reader)]
@@ -96,9 +102,9 @@ def summarise(lines: Iterator[str]) -> Summary:
 
 
 def finite_numbers(values: Iterable[str]) -> list[float]:
-    """Empty unless every value is one."""
+    """Empty unless every value is one. Only Python reads 2024_01 as a number."""
     try:
-        numbers = [float(value) for value in values]
+        numbers = [math.nan if "_" in value else float(value) for value in values]
     except ValueError:
         return []
     return numbers if all(abs(number) <= LARGEST_NUMBER for number in numbers) else []
@@ -119,4 +125,4 @@ def as_markdown(summary: Summary) -> str:
         return " ".join(value.replace("|", "\\|").split()) if isinstance(value, str) else value
 
     rows = [[cell(column.get(key)) for key in TABLE_COLUMNS] for column in summary["columns"]]
-    return tabulate(rows, headers=TABLE_COLUMNS, tablefmt="github", disable_numparse=[0]) + "\n"
+    return tabulate(rows, headers=TABLE_COLUMNS, tablefmt="github", floatfmt=".15g", disable_numparse=[0]) + "\n"

@@ -54,3 +54,16 @@ def test_a_file_gives_the_same_summary_and_reports_progress(tmp_path):
     path.write_text(CITIES)
     assert task.run(plugin, "file").json() == MemoryTask(CITIES).run(plugin).json()
     assert task.transfer_reports == [(len(CITIES), len(CITIES))]
+
+
+def test_quoted_delimiters_long_fields_and_underscores_are_read_as_they_are_meant():
+    summary = MemoryTask(f'"Price, net, EUR";month;note\n1;2024_01;{"x" * 200_000}\n').run(plugin).json()
+    assert [(column["name"], column["type"]) for column in summary["columns"]] == [
+        ("Price, net, EUR", "number"),
+        ("month", "text"),
+        ("note", "text"),
+    ]
+
+
+def test_the_table_keeps_every_digit():
+    assert "1234567.89" in MemoryTask("a\n1234567.89\n1234568.99\n").run(plugin, "table").data.decode()

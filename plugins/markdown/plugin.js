@@ -1,7 +1,7 @@
 // Markdown to HTML. Raw HTML in the source is escaped and script links are left as text, so untrusted input is safe.
 import MarkdownIt from "markdown-it";
 
-import { definePlugin } from "./sandmill/index.js";
+import { definePlugin, PermanentError } from "./sandmill/index.js";
 
 const markdown = new MarkdownIt({ linkify: true });
 
@@ -19,6 +19,18 @@ function page(source) {
 <meta name="viewport" content="width=device-width">
 <title>${markdown.utils.escapeHtml(title)}</title>
 ${markdown.renderer.render(tokens, markdown.options, {})}`;
+}
+
+const LASTING_FAULTS = ["no-entry", "access", "not-permitted", "is-directory", "not-directory"];
+
+/** @type {(path: string) => string} */
+function normal(path) {
+  const parts = [];
+  for (const part of path.split("/")) {
+    if (part === "..") parts.pop();
+    else if (part && part !== ".") parts.push(part);
+  }
+  return parts.join("/");
 }
 
 export default definePlugin({
@@ -44,7 +56,13 @@ export default definePlugin({
       },
       run(task) {
         const { input, output } = task.json();
-        task.writeFile(output, page(task.readFile(input).text()));
+        if (normal(input) === normal(output)) throw new PermanentError("`output` must not be the input file");
+        try {
+          task.writeFile(output, page(task.readFile(input).text()));
+        } catch (error) {
+          const isLasting = error instanceof Error && "code" in error && LASTING_FAULTS.includes(String(error.code));
+          throw isLasting ? new PermanentError(error.message) : error;
+        }
         return { output };
       },
     },

@@ -29,3 +29,12 @@ test("turns a file into a page", async () => {
 test("fails for good on bytes that are not text", async () => {
   assert.equal((await run(plugin, "main", { payload: Uint8Array.of(0xff) })).kind, "failed");
 });
+
+test("fails for good on a missing input, and on an output that is the input", async () => {
+  for (const input of ["/data/missing.md", "/data/b/../a.md"]) {
+    const payload = { input, output: "/data/a.md" };
+    const given = { "/data/a.md": "# A", "/data/b/../a.md": "# A" };
+    const { kind, files } = await run(plugin, "file", { payload, files: given });
+    assert.deepEqual([kind, files["/data/a.md"].text()], ["failed", "# A"]);
+  }
+});

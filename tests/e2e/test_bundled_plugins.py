@@ -153,7 +153,7 @@ def test_a_cancelled_fetch_leaves_nothing_behind(serve_plugin, data, mock):
     server = serve_plugin("fetch", http=[origin.url])
     task = server.submit("fetch", payload={"url": f"{origin.url}/file", "path": "/data/file"})
     server.wait_for(task, lambda task: (task["progress"] or {}).get("bytes_done") == 1000)
-    assert names_in(data) == [f".sandmill-{task}.part"]
+    assert [name.rpartition("-")[0] for name in names_in(data)] == [f".sandmill-{task}"]
     server.act(task, "cancel")
     wait_until(lambda: not names_in(data), "the cancel hook to remove the draft")
 
@@ -218,3 +218,21 @@ def test_sm2_and_openssl_accept_each_others_signatures(serve_plugin, data, tmp_p
     }
     assert server.answer("shangmi:sm2-verify", payload={**claim, **message}) == {"valid": True}
     assert server.answer("shangmi:sm2-verify", payload={**claim, "input": {"text": "forged"}}) == {"valid": False}
+
+
+@pytest.mark.parametrize("output", ["/data/a.png", "data/a.png", "/data/sub/../a.png", "/data/alias/a.png"])
+@pytest.mark.parametrize(
+    ("task_type", "payload"),
+    [
+        ("checksum", {"path": "/data/a.png"}),
+        ("images:thumbnail", {"input": "/data/a.png"}),
+        ("shangmi:sm4-encrypt", {"input": {"path": "/data/a.png"}, "mode": "ctr", "key": SM4_KEY}),
+    ],
+)
+def test_an_output_never_replaces_the_input(serve_plugin, data, task_type, payload, output):
+    (data / "sub").mkdir()
+    (data / "alias").symlink_to(".")
+    (data / "a.png").write_bytes(b"precious")
+    server = serve_plugin(task_type.partition(":")[0])
+    assert "must not be the input" in server.failure(task_type, payload={**payload, "output": output})
+    assert (data / "a.png").read_bytes() == b"precious"

@@ -95,14 +95,17 @@ fn checksum_folder(context: &Context, folder: Folder) -> Result<Step<Text>> {
         }
     }
     let Some(draft) = draft else { return Ok(Step::Complete(Text(state.lines))) };
-    state.draft_is_whole = true;
-    context.save_state(&state)?;
-    draft.publish()?;
+    if !(state.draft_is_whole && draft.is_published()) {
+        state.draft_is_whole = true;
+        context.save_state(&state)?;
+        draft.publish()?;
+    }
     Ok(Step::Complete(Text(json!({ "files": state.gathered, "output": folder.output }).to_string())))
 }
 
 /// Finds what would make the task fail before any file is hashed.
 fn survey(context: &Context, folder: &Folder) -> Result<State> {
+    folder.output.iter().try_for_each(|output| plugin_files::refuse_overwriting(&folder.path, output))?;
     let (mut files, mut manifest_bytes) = (0, 0);
     for file in walk::files(folder, None) {
         context.check_stop()?;

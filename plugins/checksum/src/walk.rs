@@ -29,7 +29,10 @@ pub fn files(folder: &Folder, after: Option<String>) -> impl Iterator<Item = Res
     };
     let is_input = move |entry: &DirEntry| {
         let is_file = if entry.depth() == 0 { root.is_file() } else { entry.file_type().is_file() };
-        is_file && !Draft::is_one(entry.path()) && Some(entry.path()) != folder.output.as_deref()
+        let is_output = |output: &Path| {
+            output.file_name() == Some(entry.file_name()) && plugin_files::is_same(output, entry.path())
+        };
+        is_file && !Draft::is_one(entry.path()) && !folder.output.as_deref().is_some_and(is_output)
     };
     WalkDir::new(root).sort_by_file_name().into_iter().filter_entry(is_ahead).filter_map(move |entry| match entry {
         Ok(entry) => is_input(&entry).then(|| found(root, entry)),

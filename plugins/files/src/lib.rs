@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Read, Seek, SeekFrom, Write};
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 use sandmill_sdk::{Context, Error, Result};
 
@@ -35,6 +35,27 @@ pub fn open(path: &Path) -> Result<(File, u64)> {
         return Err(Error::permanent(format!("cannot read {}: it is not a regular file", path.display())));
     }
     Ok((File::open(path).map_err(explain)?, metadata.len()))
+}
+
+/// Whether two paths name one file, as far as WASI can tell: it does not show that two grants overlap.
+pub fn is_same(left: &Path, right: &Path) -> bool {
+    let plain = |path: &Path| {
+        let mut plain = PathBuf::from("/");
+        for part in fs::canonicalize(path).as_deref().unwrap_or(path).components() {
+            match part {
+                Component::Normal(name) => plain.push(name),
+                Component::ParentDir => drop(plain.pop()),
+                _ => {}
+            }
+        }
+        plain
+    };
+    plain(left) == plain(right)
+}
+
+/// The input would be lost, and a repeated attempt would work on the first one's output.
+pub fn refuse_overwriting(input: &Path, output: &Path) -> Result<()> {
+    if is_same(input, output) { Err(Error::permanent("`output` must not be the input file")) } else { Ok(()) }
 }
 
 /// Passes a file to `consume` in pieces, with byte progress, until it ends or the host asks for a stop.
@@ -80,14 +101,18 @@ impl Draft {
         if destination.file_name().is_none() || destination.to_string_lossy().ends_with('/') || destination.is_dir() {
             return Err(Error::permanent(format!("cannot write {}: name a file, not a folder", destination.display())));
         }
-        let path = destination.with_file_name(format!("{}{}{}", Self::PREFIX, context.id(), Self::SUFFIX));
+        // Ids repeat between servers, and each `sandmill run` starts at 1. The hash is FNV-1a, which never changes.
+        let name = destination.file_name().unwrap_or_default().as_encoded_bytes();
+        let mix = |hash: u64, byte: &u8| (hash ^ u64::from(*byte)).wrapping_mul(0x100_0000_01b3);
+        let hash = name.iter().fold(0xcbf2_9ce4_8422_2325, mix);
+        let path = destination.with_file_name(format!("{}{}-{hash:016x}{}", Self::PREFIX, context.id(), Self::SUFFIX));
         Ok(Self { path, destination: destination.into() })
     }
 
     /// Whether `path` is the draft of any task.
     pub fn is_one(path: &Path) -> bool {
-        let id = || path.file_name()?.to_str()?.strip_prefix(Self::PREFIX)?.strip_suffix(Self::SUFFIX);
-        id().is_some_and(|id| id.parse::<u64>().is_ok())
+        let middle = || path.file_name()?.to_str()?.strip_prefix(Self::PREFIX)?.strip_suffix(Self::SUFFIX);
+        middle().and_then(|middle| middle.split_once('-')).is_some_and(|(id, _)| id.parse::<u64>().is_ok())
     }
 
     pub fn path(&self) -> &Path {
@@ -116,12 +141,14 @@ impl Draft {
         open().map_err(|error| self.explain(error))
     }
 
-    /// Renames it to its destination, unless an attempt that was then interrupted has already done so.
+    /// Renames it to its destination.
     pub fn publish(&self) -> Result<()> {
-        match fs::rename(&self.path, &self.destination) {
-            Err(error) if error.kind() == ErrorKind::NotFound && self.destination.is_file() => Ok(()),
-            outcome => outcome.map_err(|error| self.explain(error)),
-        }
+        fs::rename(&self.path, &self.destination).map_err(|error| self.explain(error))
+    }
+
+    /// For a task that knows it was about to publish: whether an interrupted attempt got that far.
+    pub fn is_published(&self) -> bool {
+        self.length().is_none() && self.destination.is_file()
     }
 
     /// Removes it if it can. This runs when something else has gone wrong, which is the error worth reporting.
@@ -163,8 +190,12 @@ mod tests {
         draft.open_at(0).unwrap().write_all(b"kept, lost").unwrap();
         draft.open_at(4).unwrap().write_all(b"!").unwrap();
         assert!(Draft::is_one(draft.path()) && !destination.exists());
+        assert_ne!(
+            Draft::of(TestTask::new(()).context(), &folder.path().join("new/other")).unwrap().path(),
+            draft.path()
+        );
         draft.publish().unwrap();
-        draft.publish().unwrap();
+        assert!(draft.is_published() && draft.publish().is_err());
         assert_eq!(fs::read(&destination).unwrap(), b"kept!");
         assert!(draft.open_at(5).unwrap_err().is_permanent());
     }

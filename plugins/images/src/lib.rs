@@ -60,6 +60,7 @@ fn thumbnail(context: &Context, Request { input, output, size, quality }: Reques
     let Ok(format @ (ImageFormat::Png | ImageFormat::Jpeg)) = ImageFormat::from_path(&output) else {
         return Err(Error::permanent(format!("{} must end in .png, .jpg or .jpeg", output.display())));
     };
+    plugin_files::refuse_overwriting(&input, &output)?;
     context.progress(0.0, "decoding");
     let (image, orientation) = decode(&input)?;
     context.check_stop()?;

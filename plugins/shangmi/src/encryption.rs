@@ -32,9 +32,8 @@ impl Request {
     }
 
     fn read(&self, context: &Context) -> Result<Vec<u8>> {
-        // A repeated attempt would work on the first one's output, and the data would be lost.
-        if matches!(&self.input, Input::Path(input) if Some(input) == self.output.as_ref()) {
-            return Err(Error::permanent("`output` must not be the input file"));
+        if let (Input::Path(input), Some(output)) = (&self.input, &self.output) {
+            plugin_files::refuse_overwriting(input, output)?;
         }
         self.input.read(context)
     }

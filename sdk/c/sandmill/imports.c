@@ -150,7 +150,12 @@ bool sm_stop_requested(void) {
 }
 
 void sm_progress(double fraction, const char *message) {
-    host_report(fraction, message != NULL, message, sm_text(message).size);
+    // Freed at once, as progress may be reported millions of times.
+    size_t size = sm_text(message).size;
+    char *text = strcpy(sm__reallocate(NULL, size + 1), message ? message : "");
+    sm__mend_utf8(text, size);
+    host_report(fraction, message != NULL, text, size);
+    free(text);
 }
 
 void sm_transferred(uint64_t done, uint64_t total) {

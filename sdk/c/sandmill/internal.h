@@ -23,6 +23,8 @@ void *sm__reallocate(void *block, size_t size);
 void *sm__keep(void *block);
 void sm__free_kept(void);
 sm_bytes sm__copy(sm_bytes bytes);
+// Puts a ? for each byte that is not UTF-8. The host traps on such text, and "%.40s" can cut a character.
+void sm__mend_utf8(char *text, size_t size);
 sm_bytes sm__vformat(const char *format, va_list arguments);
 
 sm_bytes sm__manifest(const sm_plugin *plugin);

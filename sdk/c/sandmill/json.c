@@ -72,6 +72,12 @@ sm_bytes sm_json_member(sm_bytes object, const char *key) {
     return found.data ? sm__copy(found) : ABSENT;
 }
 
+sm_bytes sm_json_next(sm_bytes *array) {
+    sm_bytes item = take_mark(array, '[') || take_mark(array, ',') ? take_value(array) : ABSENT;
+    if (!item.data) *array = ABSENT;
+    return item.data ? sm__copy(item) : ABSENT;
+}
+
 sm_bytes sm_json_item(sm_bytes array, size_t index) {
     for (char before = '['; take_mark(&array, before); before = ',') {
         sm_bytes item = take_value(&array);

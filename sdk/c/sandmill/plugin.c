@@ -37,6 +37,33 @@ static sm_outcome ending(struct sm_ending value) {
     return memcpy(sm_alloc(sizeof value), &value, sizeof value);
 }
 
+// The length of the character that starts here, or 0 if it is not UTF-8. The text ends with a NUL.
+static size_t character_size(const unsigned char *text) {
+    unsigned char lead = text[0];
+    if (lead < 0x80) return 1;
+    size_t size = lead < 0xC2 ? 0 : lead < 0xE0 ? 2 : lead < 0xF0 ? 3 : lead < 0xF5 ? 4 : 0;
+    unsigned char least = lead == 0xE0 ? 0xA0 : lead == 0xF0 ? 0x90 : 0x80;
+    unsigned char most = lead == 0xED ? 0x9F : lead == 0xF4 ? 0x8F : 0xBF;
+    for (size_t i = 1; i < size; i++, least = 0x80, most = 0xBF) {
+        if (text[i] < least || text[i] > most) return 0;
+    }
+    return size;
+}
+
+void sm__mend_utf8(char *text, size_t size) {
+    for (size_t at = 0; at < size;) {
+        size_t character = character_size((unsigned char *)text + at);
+        if (character == 0) text[at] = '?';
+        at += character;
+    }
+}
+
+static sm_bytes as_utf8(sm_bytes text) {
+    text = sm__copy(text);
+    sm__mend_utf8((char *)text.data, text.size);
+    return text;
+}
+
 sm_outcome sm_complete(sm_bytes result) {
     return ending((struct sm_ending){.kind = SM_COMPLETED, .content = sm__copy(result)});
 }
@@ -46,7 +73,7 @@ sm_outcome sm_next_stage(sm_bytes state) {
 }
 
 sm_outcome sm_suspend(const char *reason) {
-    return ending((struct sm_ending){.kind = SM_SUSPEND, .content = sm__copy(sm_text(reason))});
+    return ending((struct sm_ending){.kind = SM_SUSPEND, .content = as_utf8(sm_text(reason))});
 }
 
 sm_outcome sm_snooze(uint64_t ms) {
@@ -56,7 +83,7 @@ sm_outcome sm_snooze(uint64_t ms) {
 sm_outcome sm_retry(const char *format, ...) {
     va_list arguments;
     va_start(arguments, format);
-    sm_bytes message = sm__vformat(format, arguments);
+    sm_bytes message = as_utf8(sm__vformat(format, arguments));
     va_end(arguments);
     return ending((struct sm_ending){.kind = SM_RETRYABLE, .content = message});
 }
@@ -64,7 +91,7 @@ sm_outcome sm_retry(const char *format, ...) {
 sm_outcome sm_retry_after(uint64_t ms, const char *format, ...) {
     va_list arguments;
     va_start(arguments, format);
-    sm_bytes message = sm__vformat(format, arguments);
+    sm_bytes message = as_utf8(sm__vformat(format, arguments));
     va_end(arguments);
     return ending((struct sm_ending){.kind = SM_RETRYABLE, .content = message, .has_after_ms = true, .after_ms = ms});
 }
@@ -72,7 +99,7 @@ sm_outcome sm_retry_after(uint64_t ms, const char *format, ...) {
 sm_outcome sm_fail(const char *format, ...) {
     va_list arguments;
     va_start(arguments, format);
-    sm_bytes message = sm__vformat(format, arguments);
+    sm_bytes message = as_utf8(sm__vformat(format, arguments));
     va_end(arguments);
     return ending((struct sm_ending){.kind = SM_FAILED, .content = message});
 }

@@ -38,6 +38,8 @@ void *sm_alloc(size_t size);
 // The JSON of an object's member or an array's item. Absent if there is none.
 sm_bytes sm_json_member(sm_bytes object, const char *key);
 sm_bytes sm_json_item(sm_bytes array, size_t index);
+// Takes the next item off an array, so that a loop reads the array only once. Absent after the last.
+sm_bytes sm_json_next(sm_bytes *array);
 // The text of a JSON string. Absent for any other value.
 sm_bytes sm_json_string(sm_bytes json);
 double sm_json_number(sm_bytes json, double otherwise);

@@ -143,7 +143,21 @@ static void a_retry_may_name_its_wait(void) {
     assert(!sm_retry("again")->has_after_ms);
 }
 
+static void items_are_taken_in_turn(void) {
+    sm_bytes array = sm_text(" [[1], \"]\" ,3] [4]"), empty = sm_text("[]"), absent = sm_text(NULL);
+    assert(is(sm_json_next(&array), "[1]") && is(sm_json_next(&array), "\"]\"") && is(sm_json_next(&array), "3"));
+    assert(!sm_json_next(&array).data && !sm_json_next(&empty).data && !sm_json_next(&absent).data);
+}
+
+static void a_message_is_always_utf8(void) {
+    assert(is(sm_fail("é€😀 %.2s", "€")->content, "é€😀 ??"));
+    assert(is(sm_retry("\xC0\x80 \xED\xA0\x80 \xF4\x90\x80\x80")->content, "?? ??? ????"));
+    assert(is(sm_suspend("caf\xE9")->content, "caf?"));
+}
+
 int main(void) {
+    items_are_taken_in_turn();
+    a_message_is_always_utf8();
     members_are_found_at_the_top_level_only();
     items_are_found_by_index();
     strings_are_unescaped();

@@ -51,7 +51,8 @@ function withFile(path, access, use) {
       .sort((a, b) => b.prefix.length - a.prefix.length);
     if (!nearest) {
       const granted = folders.map(([, name]) => name).join(", ") || "none";
-      throw new Error(`cannot ${access} ${path}: no such file in the granted folders (${granted})`);
+      const message = `cannot ${access} ${path}: no such file in the granted folders (${granted})`;
+      throw Object.assign(new Error(message), { code: "no-entry" });
     }
     const opening = { create: access === "write", truncate: access === "write" };
     const inside = path.slice(nearest.prefix.length);
@@ -60,7 +61,7 @@ function withFile(path, access, use) {
     return use(file);
   } catch (error) {
     const code = refusalIn(error);
-    throw new Error(`cannot ${access} ${path}: ${REASONS[code] ?? code}`, { cause: error });
+    throw Object.assign(new Error(`cannot ${access} ${path}: ${REASONS[code] ?? code}`, { cause: error }), { code });
   } finally {
     handles.forEach(drop);
   }

@@ -138,7 +138,7 @@ export interface Task extends Content {
   /** The previous stage's children, in the order they were spawned. */
   children(): Iterable<Child>;
 
-  /** Reads a whole file in a granted folder. */
+  /** Reads a whole file in a granted folder. Like `writeFile`, it throws errors with WASI's `code`, such as "no-entry". */
   readFile(path: string): Content;
   /** Creates or replaces a file in a folder that is granted for writing. */
   writeFile(path: string, data: Data): void;

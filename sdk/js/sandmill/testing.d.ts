@@ -32,7 +32,7 @@ export interface Given {
   files?: Record<string, Data>;
 }
 
-/** What an executor did through its task. As on the host, an attempt that fails leaves no new tasks behind. */
+/** What an executor did through its task. As on the host, an attempt that fails or snoozes leaves no new tasks. */
 export interface Effects {
   spawned: Submission[];
   submitted: Submission[];

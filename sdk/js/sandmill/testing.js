@@ -11,7 +11,7 @@ import { Task } from "./task.js";
 export async function run(plugin, executor = "main", given = {}) {
   const { host, effects } = inMemory(given);
   const outcome = await Plugin.from(plugin).execute(executor, new Task(host));
-  if (outcome.tag === "retryable" || outcome.tag === "failed") Object.assign(effects, { spawned: [], submitted: [] });
+  if (["retryable", "failed", "snooze"].includes(outcome.tag)) Object.assign(effects, { spawned: [], submitted: [] });
   const details = detailsOf(outcome);
   const data = new Content("the result", () => {
     if (outcome.val instanceof Uint8Array) return outcome.val;
@@ -79,8 +79,8 @@ function inMemory(given) {
         output: error === undefined ? { tag: "ok", val: encode(result) } : { tag: "err", val: error },
       })),
     readFile(path) {
-      if (!Object.hasOwn(effects.files, path)) throw new Error(`cannot read ${path}: no such file or directory`);
-      return effects.files[path].bytes();
+      if (Object.hasOwn(effects.files, path)) return effects.files[path].bytes();
+      throw Object.assign(new Error(`cannot read ${path}: no such file or directory`), { code: "no-entry" });
     },
     writeFile: (path, bytes) => (effects.files[path] = contentOf(path, bytes)),
   };

@@ -64,7 +64,7 @@ class Plugin:
 
         A parameter hinted `Task` gets the task. If the only other one is named `payload`, it gets the whole payload:
         `bytes` as they are, `str` as text, anything else from JSON. Otherwise the keys of a JSON object fill the
-        parameters. The hints give the payload schema, unless `payload_schema` does.
+        parameters, and any other keys are ignored. The hints give the payload schema, unless `payload_schema` does.
 
         It returns its result (bytes, text, or a value to write as JSON), or `NextStage`, `Suspend` or `Snooze`.
         `defaults` holds task options, such as {"timeout": "2m"}.

@@ -128,7 +128,9 @@ def _mapping(item: Shape) -> Shape:
 def _union(options: list[Shape]) -> Shape:
     def convert(value: Any, path: str) -> Any:
         refusals = []
-        for option in options:
+        keys = set(value) if isinstance(value, dict) else set()
+        # Unknown keys are ignored, so the option that would drop the fewest goes first.
+        for option in sorted(options, key=lambda option: len(keys.difference(option.schema.get("properties", keys)))):
             try:
                 return option.convert(value, path)
             except PermanentError as refusal:

@@ -35,7 +35,11 @@ class Signature:
         self.schema: _Schema = None
         if [field.name for field in fields] == ["payload"]:
             read, self.schema = _whole_payload(fields[0].hint)
-            self._read = lambda payload: {"payload": read(payload)}
+            required = fields[0].required
+            self._read = lambda payload: {"payload": read(payload)} if payload or required else {}
+            if self.schema and not required:
+                # The host checks an empty payload as null.
+                self.schema = {"anyOf": [self.schema, {"type": "null"}]}
         elif fields:
             self._read, self.schema = _from_json(object_shape(fields, dict, {}))
 

@@ -64,10 +64,10 @@ class MemoryTask(Task):
         self.reported_io = IoBytes()
 
     def run(self, plugin: Plugin, executor: str = "main") -> Outcome:
-        """Runs one attempt. As on the host, one that fails leaves no new tasks behind."""
+        """Runs one attempt. As on the host, one that fails or snoozes leaves no new tasks behind."""
         self.spawned, self.submitted = [], []
         outcome = plugin._execute(executor, self)
-        if outcome.kind in ("retryable", "failed"):
+        if outcome.kind in ("retryable", "failed", "snooze"):
             self.spawned, self.submitted = [], []
         return outcome
 

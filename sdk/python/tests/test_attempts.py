@@ -83,6 +83,11 @@ def test_a_malformed_new_task_fails_for_good_and_leaves_no_others_behind(options
     assert (outcome.kind, task.spawned) == ("failed", [])
 
 
+def test_a_snooze_leaves_no_new_tasks_behind():
+    outcome = attempt(lambda task: [task.submit(":later"), Snooze(1)][-1], task := MemoryTask())
+    assert (outcome.kind, task.submitted) == ("snooze", [])
+
+
 @pytest.mark.parametrize("count", [-1, 1.5, 2**64])
 def test_byte_counts_are_checked(count):
     with pytest.raises(ValueError, match="count of bytes"):

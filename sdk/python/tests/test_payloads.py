@@ -105,3 +105,33 @@ def test_a_function_that_cannot_be_called_is_refused_at_once():
         plugin_of(lambda *values: None)
     with pytest.raises(TypeError, match="cannot be read from JSON"):
         taking(set[int])
+
+
+def test_a_union_takes_the_dataclass_that_uses_the_most_keys():
+    @dataclass
+    class Plain:
+        path: str
+
+    @dataclass
+    class Careful:
+        path: str
+        dry_run: bool = False
+
+    plugin = Plugin()
+
+    @plugin.executor
+    def main(payload: Plain | Careful):
+        return type(payload).__name__
+
+    assert MemoryTask({"path": "a"}).run(plugin).data == b"Plain"
+    assert MemoryTask({"path": "a", "dry_run": True}).run(plugin).data == b"Careful"
+
+
+def test_an_empty_payload_leaves_the_default_of_the_payload_parameter():
+    plugin = Plugin()
+
+    @plugin.executor
+    def main(payload: str = "hi"):
+        return payload
+
+    assert [MemoryTask(payload).run(plugin).data for payload in (None, "there")] == [b"hi", b"there"]

@@ -12,7 +12,7 @@ pub enum Step<T> {
     NextStage(Vec<u8>),
     /// Give up the slot until the task is resumed, and then run the next stage. The text says why.
     Suspend(String),
-    /// Run this stage again after a while, at no cost in attempts.
+    /// Run this stage again after a while, at no cost in attempts. What this attempt has spawned is dropped.
     Snooze(Duration),
 }
 

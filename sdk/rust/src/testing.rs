@@ -116,14 +116,14 @@ impl TestTask {
         self.record = host.record.take();
         host.stop_requested = false;
         match &outcome {
-            Outcome::Completed(_) | Outcome::Snooze(_) => {}
+            Outcome::Completed(_) => {}
             Outcome::NextStage(state) => {
                 host.state.replace(Some(state.clone()));
                 self.start_next_stage();
             }
             Outcome::Suspend(_) => self.start_next_stage(),
-            Outcome::Retryable(..) | Outcome::Failed(_) => {
-                host.attempt += 1;
+            Outcome::Retryable(..) | Outcome::Failed(_) | Outcome::Snooze(_) => {
+                host.attempt += u32::from(!matches!(outcome, Outcome::Snooze(_)));
                 self.record.children.clear();
                 self.record.follow_ups.clear();
             }
@@ -211,9 +211,9 @@ impl Outcome {
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Record {
-    /// Its children; none if it failed.
+    /// Its children; none if it failed or snoozed.
     pub children: Vec<Submission>,
-    /// Its follow-ups; none if it failed.
+    /// Its follow-ups; none if it failed or snoozed.
     pub follow_ups: Vec<Submission>,
     /// Its progress reports, in order.
     pub progress: Vec<Progress>,
