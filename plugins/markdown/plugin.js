@@ -23,16 +23,6 @@ ${markdown.renderer.render(tokens, markdown.options, {})}`;
 
 const LASTING_FAULTS = ["no-entry", "access", "not-permitted", "is-directory", "not-directory"];
 
-/** @type {(path: string) => string} */
-function normal(path) {
-  const parts = [];
-  for (const part of path.split("/")) {
-    if (part === "..") parts.pop();
-    else if (part && part !== ".") parts.push(part);
-  }
-  return parts.join("/");
-}
-
 export default definePlugin({
   version: "1.0.0",
   description: "Turns Markdown into HTML",
@@ -56,8 +46,8 @@ export default definePlugin({
       },
       run(task) {
         const { input, output } = task.json();
-        if (normal(input) === normal(output)) throw new PermanentError("`output` must not be the input file");
         try {
+          if (task.isSameFile(input, output)) throw new PermanentError("`output` must not be the input file");
           task.writeFile(output, page(task.readFile(input).text()));
         } catch (error) {
           const isLasting = error instanceof Error && "code" in error && LASTING_FAULTS.includes(String(error.code));

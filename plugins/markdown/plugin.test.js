@@ -31,10 +31,9 @@ test("fails for good on bytes that are not text", async () => {
 });
 
 test("fails for good on a missing input, and on an output that is the input", async () => {
-  for (const input of ["/data/missing.md", "/data/b/../a.md"]) {
+  for (const input of ["/data/missing.md", "/data/a.md"]) {
     const payload = { input, output: "/data/a.md" };
-    const given = { "/data/a.md": "# A", "/data/b/../a.md": "# A" };
-    const { kind, files } = await run(plugin, "file", { payload, files: given });
+    const { kind, files } = await run(plugin, "file", { payload, files: { "/data/a.md": "# A" } });
     assert.deepEqual([kind, files["/data/a.md"].text()], ["failed", "# A"]);
   }
 });

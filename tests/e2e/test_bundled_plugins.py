@@ -236,3 +236,23 @@ def test_an_output_never_replaces_the_input(serve_plugin, data, task_type, paylo
     server = serve_plugin(task_type.partition(":")[0])
     assert "must not be the input" in server.failure(task_type, payload={**payload, "output": output})
     assert (data / "a.png").read_bytes() == b"precious"
+
+
+def test_markdown_never_replaces_its_input_under_any_name(serve, data):
+    source = data / "a.md"
+    source.write_text("# Precious")
+    (data / "sub").mkdir()
+    (data / "alias").symlink_to(".")
+    (data / "soft").symlink_to("a.md")
+    (data / "hard").hardlink_to(source)
+    dirs = [{"host": data, "guest": name, "access": "write"} for name in ("/data", "/again")]
+    server = serve("markdown", config={"plugins": {"markdown": {"dirs": dirs}}})
+    for name in ["/data/a.md", "/data/sub/../a.md", "/data/alias/a.md", "/data/soft", "/data/hard", "/again/a.md"]:
+        for payload in ({"input": "/data/a.md", "output": name}, {"input": name, "output": "/data/./a.md"}):
+            assert "must not be the input" in server.failure("markdown:file", payload=payload)
+            assert source.read_text() == "# Precious"
+
+    (data / "copy").write_text("# Precious")
+    for name in ["copy", "new"]:
+        server.output("markdown:file", payload={"input": "/data/a.md", "output": f"/data/alias/{name}"})
+        assert "<h1>Precious</h1>" in (data / name).read_text()

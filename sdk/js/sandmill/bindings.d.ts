@@ -36,6 +36,7 @@ declare module "wasi:filesystem/preopens@0.2.0" {
   type Flags = Record<string, boolean>;
   export interface Descriptor {
     openAt(pathFlags: Flags, path: string, openFlags: Flags, flags: Flags): Descriptor;
+    metadataHashAt(pathFlags: Flags, path: string): { lower: bigint; upper: bigint };
     read(length: bigint, offset: bigint): [Uint8Array, boolean];
     write(buffer: Uint8Array, offset: bigint): bigint;
   }

@@ -6,7 +6,7 @@ import { Submission, childOutcomes, spawnChild, submit } from "sandmill:plugin/s
 import * as task from "sandmill:plugin/task@1.0.0";
 
 import { PermanentError, RetryableError } from "./errors.js";
-import { readFile, writeFile } from "./files.js";
+import { isSameFile, readFile, writeFile } from "./files.js";
 import { clearTimers, useHostRandom } from "./globals.js";
 import { drop, refusalIn } from "./handles.js";
 import { inSnakeCase } from "./options.js";
@@ -26,6 +26,7 @@ const host = {
   childOutcomes,
   readFile,
   writeFile,
+  isSameFile,
   saveState: (state) => refusedAs(RetryableError, () => task.saveState(state)),
   spawnChild: (child) => refusedAs(PermanentError, () => spawnChild(lower(child))),
   submit: (followUp) => refusedAs(PermanentError, () => submit(lower(followUp))),

@@ -1,4 +1,4 @@
-// What a task needs of its host: the contract's imports as the bindings present them, flattened, and two for files.
+// What a task needs of its host: the contract's imports as the bindings present them, flattened, and three for files.
 
 export type Io = Record<"diskRead" | "diskWrite" | "netRx" | "netTx", bigint>;
 
@@ -48,4 +48,5 @@ export interface Host {
   childOutcomes(offset: number, limit: number): ChildOutcome[];
   readFile(path: string): Uint8Array;
   writeFile(path: string, bytes: Uint8Array): void;
+  isSameFile(first: string, second: string): boolean;
 }

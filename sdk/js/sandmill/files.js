@@ -40,10 +40,42 @@ export function writeFile(path, bytes) {
   });
 }
 
+/** @type {(first: string, second: string) => boolean} */
+export function isSameFile(first, second) {
+  const identity = identityOf(first);
+  return identity !== undefined && identity === identityOf(second);
+}
+
+/**
+ * The host hashes the device and the inode. Nothing is opened, so the file need not be readable.
+ * @type {(path: string) => string | undefined}
+ */
+function identityOf(path) {
+  try {
+    const hash = inFolder(path, "find", (folder, inside) => folder.metadataHashAt({ symlinkFollow: true }, inside));
+    return `${hash.upper}:${hash.lower}`;
+  } catch (error) {
+    if (error instanceof Error && "code" in error && error.code === "no-entry") return undefined;
+    throw error;
+  }
+}
+
 /** @type {<T>(path: string, access: "read" | "write", use: (file: Descriptor) => T) => T} */
 function withFile(path, access, use) {
+  return inFolder(path, access, (folder, inside) => {
+    const opening = { create: access === "write", truncate: access === "write" };
+    const file = folder.openAt({ symlinkFollow: true }, inside, opening, { [access]: true });
+    try {
+      return use(file);
+    } finally {
+      drop(file);
+    }
+  });
+}
+
+/** @type {<T>(path: string, verb: string, use: (folder: Descriptor, inside: string) => T) => T} */
+function inFolder(path, verb, use) {
   const folders = getDirectories();
-  const handles = folders.map(([folder]) => folder);
   try {
     const [nearest] = folders
       .map(([folder, name]) => ({ folder, prefix: name.replace(/\/?$/, "/") }))
@@ -51,18 +83,14 @@ function withFile(path, access, use) {
       .sort((a, b) => b.prefix.length - a.prefix.length);
     if (!nearest) {
       const granted = folders.map(([, name]) => name).join(", ") || "none";
-      const message = `cannot ${access} ${path}: no such file in the granted folders (${granted})`;
+      const message = `cannot ${verb} ${path}: no such file in the granted folders (${granted})`;
       throw Object.assign(new Error(message), { code: "no-entry" });
     }
-    const opening = { create: access === "write", truncate: access === "write" };
-    const inside = path.slice(nearest.prefix.length);
-    const file = nearest.folder.openAt({ symlinkFollow: true }, inside, opening, { [access]: true });
-    handles.push(file);
-    return use(file);
+    return use(nearest.folder, path.slice(nearest.prefix.length));
   } catch (error) {
     const code = refusalIn(error);
-    throw Object.assign(new Error(`cannot ${access} ${path}: ${REASONS[code] ?? code}`, { cause: error }), { code });
+    throw Object.assign(new Error(`cannot ${verb} ${path}: ${REASONS[code] ?? code}`, { cause: error }), { code });
   } finally {
-    handles.forEach(drop);
+    for (const [folder] of folders) drop(folder);
   }
 }

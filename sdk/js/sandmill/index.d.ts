@@ -142,6 +142,8 @@ export interface Task extends Content {
   readFile(path: string): Content;
   /** Creates or replaces a file in a folder that is granted for writing. */
   writeFile(path: string, data: Data): void;
+  /** Whether both paths lead to one file, through any symbolic or hard links. False if either leads to none. */
+  isSameFile(first: string, second: string): boolean;
 }
 
 /** Return it from an executor. */

@@ -128,6 +128,11 @@ export class Task extends Content {
   writeFile(path, data) {
     this.#host.writeFile(String(path), encode(data));
   }
+
+  /** @type {Api.Task["isSameFile"]} */
+  isSameFile(first, second) {
+    return this.#host.isSameFile(String(first), String(second));
+  }
 }
 
 /** @implements {Api.Child} */

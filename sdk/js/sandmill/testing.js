@@ -83,6 +83,7 @@ function inMemory(given) {
       throw Object.assign(new Error(`cannot read ${path}: no such file or directory`), { code: "no-entry" });
     },
     writeFile: (path, bytes) => (effects.files[path] = contentOf(path, bytes)),
+    isSameFile: (first, second) => first === second && Object.hasOwn(effects.files, first),
   };
   return { host, effects };
 }
