@@ -36,7 +36,7 @@ class Signature:
         if [field.name for field in fields] == ["payload"]:
             read, self.schema = _whole_payload(fields[0].hint)
             required = fields[0].required
-            self._read = lambda payload: {"payload": read(payload)} if payload or required else {}
+            self._read = (lambda payload: {"payload": read(payload)}) if required else _or_default(read)
             if self.schema and not required:
                 # The host checks an empty payload as null.
                 self.schema = {"anyOf": [self.schema, {"type": "null"}]}
@@ -54,6 +54,19 @@ def _whole_payload(hint: Any) -> tuple[_Reader, _Schema]:
     if hint is str:
         return _text, None
     return _from_json(shape_of(hint, {}))
+
+
+def _or_default(read: _Reader) -> _Reader:
+    def arguments(payload: bytes) -> dict[str, Any]:
+        try:
+            return {"payload": read(payload)} if payload else {}
+        except PermanentError:
+            # The schema lets null in to stand for no payload, whatever the hint.
+            if payload.strip() == b"null":
+                return {}
+            raise
+
+    return arguments
 
 
 def _from_json(shape: Shape) -> tuple[_Reader, _Schema]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 import pytest
-from sandmill import Plugin, Task
+from sandmill import PermanentError, Plugin, Task
 from sandmill.testing import MemoryTask
 
 
@@ -17,6 +17,63 @@ class Colour(enum.Enum):
 class Node:
     name: str
     branches: list["Node"] = field(default_factory=list)
+
+
+@dataclass
+class Leaf:
+    value: int
+
+
+@dataclass
+class Tree:
+    children: "list[Leaf | Tree]" = field(default_factory=list)
+
+
+@dataclass
+class Plain:
+    path: str
+
+
+@dataclass
+class Careful:
+    path: str
+    dry_run: bool = False
+    mode: Literal["fast", "safe"] = "fast"
+    copies: int = 1
+
+    def __post_init__(self):
+        if self.copies < 1:
+            raise PermanentError("too few copies")
+
+
+@dataclass
+class Numbered:
+    path: int
+    dry_run: bool = False
+
+
+@dataclass
+class Move:
+    path: str
+    dry_run: bool
+    kind: Literal["move"]
+
+
+@dataclass
+class Copy:
+    dry_run: bool
+    kind: Literal["copy", "clone"]
+
+
+@dataclass
+class Remove:
+    kind: Literal["remove"]
+
+
+@dataclass
+class Chain:
+    rest: "Plain | Chain"
+    path: str
 
 
 def plugin_of(function):
@@ -108,15 +165,6 @@ def test_a_function_that_cannot_be_called_is_refused_at_once():
 
 
 def test_a_union_takes_the_dataclass_that_uses_the_most_keys():
-    @dataclass
-    class Plain:
-        path: str
-
-    @dataclass
-    class Careful:
-        path: str
-        dry_run: bool = False
-
     plugin = Plugin()
 
     @plugin.executor
@@ -135,3 +183,52 @@ def test_an_empty_payload_leaves_the_default_of_the_payload_parameter():
         return payload
 
     assert [MemoryTask(payload).run(plugin).data for payload in (None, "there")] == [b"hi", b"there"]
+
+
+@pytest.mark.parametrize(
+    ("hint", "payload", "value"),
+    [
+        (Tree, {"children": [{"value": 1, "note": "x"}, {"children": []}]}, Tree([Leaf(1), Tree()])),
+        (Careful | Plain, {"path": "a", "note": "x"}, Careful("a")),
+        (Numbered | Plain, {"path": "a", "dry_run": True}, Plain("a")),
+        (Numbered | Leaf, {"value": 1, "dry_run": "x"}, Leaf(1)),
+        (Careful | dict, {"path": "a", "dry_run": "x"}, {"path": "a", "dry_run": "x"}),
+        (Move | Plain, {"path": "a", "dry_run": "x", "kind": "other"}, Plain("a")),
+        (Move | Plain, {"path": "a", "dry_run": "x"}, Plain("a")),
+        (Copy | Remove, {"dry_run": "x", "kind": "remove"}, Remove("remove")),
+    ],
+)
+def test_a_union_takes_the_option_that_was_meant(hint, payload, value):
+    assert MemoryTask(payload).run(taking(hint)).data.decode() == repr(value)
+
+
+@pytest.mark.parametrize(
+    ("hint", "payload", "error"),
+    [
+        (Plain | Careful, {"path": "a", "dry_run": "true"}, "payload.dry_run: expected boolean"),
+        (Plain | Careful | None, {"path": "a", "mode": "sfae"}, "payload.mode: expected one of"),
+        (Plain | Careful, {"path": "a", "copies": 0}, "too few copies"),
+        (Plain | Numbered, {"path": "a", "dry_run": "true"}, "payload.path: expected integer"),
+        (Plain | Move, {"path": "a", "dry_run": "true", "kind": "move"}, "payload.dry_run: expected boolean"),
+    ],
+)
+def test_a_union_does_not_drop_a_key_to_get_past_its_wrong_value(hint, payload, error):
+    outcome = MemoryTask(payload).run(taking(hint))
+    assert outcome.kind == "failed"
+    assert error in outcome.message
+
+
+def test_nested_unions_read_each_value_once():
+    payload = None
+    for _ in range(50):
+        payload = {"path": "a", "rest": payload}
+    assert MemoryTask(payload).run(taking(Plain | Chain)).kind == "failed"
+
+
+@pytest.mark.parametrize(("hint", "value"), [(int, 5), (Leaf, 5), (int | None, None), (str, "null\n")])
+def test_null_leaves_the_default_of_a_payload_that_cannot_be_none(hint, value):
+    def main(payload=5):
+        return repr(payload)
+
+    main.__annotations__ = {"payload": hint}
+    assert MemoryTask(b"null\n").run(plugin_of(main)).data.decode() == repr(value)
