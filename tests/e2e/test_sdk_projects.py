@@ -112,3 +112,41 @@ def test_a_watching_build_feeds_a_running_server(serve, tmp_path):
             assert b"Welcome, Ada!" in server.output("hello", payload={"name": "Ada"})
         finally:
             os.killpg(watcher.pid, signal.SIGKILL)
+
+
+CUT_CHARACTERS = r"""
+#include "sandmill/sandmill.h"
+
+#define CUT "a\xE2\x82"
+
+static sm_outcome parent(void) {
+    if (sm_stage() > 0) return sm_complete(sm_text(sm_setting(CUT)));
+    if (!sm_submit((sm_submission){.type = "other:" CUT})) return sm_fail("the type was accepted");
+    const char *refusal = sm_spawn((sm_submission){
+        .type = ":child",
+        .group = CUT,
+        .tags = (sm_tag[]){{CUT, CUT}, {"whole", "\xE2\x82\xAC"}, {0}},
+        .options = "{\"label\": \"" CUT "\"}",
+    });
+    return refusal ? sm_fail("%s", refusal) : sm_next_stage(sm_text(""));
+}
+
+static sm_outcome child(void) {
+    return sm_complete(sm_text(""));
+}
+
+static const sm_executor executors[] = {{.name = "main", .run = parent}, {.name = "child", .run = child}, {0}};
+const sm_plugin sandmill_plugin = {.description = CUT, .executors = executors};
+"""
+
+
+def test_c_mends_every_string_that_is_not_utf8(serve, tmp_path):
+    project = new("c", tmp_path)
+    (project / "plugin.c").write_text(CUT_CHARACTERS)
+    build(project)
+    server = serve(plugins={"hello": (project / "hello.wasm").read_bytes()})
+    parent = server.submit("hello", max_attempts=1)
+    assert server.result(parent) == b""
+    [child] = server.tasks(parent=parent)
+    assert (child["group"], child["label"], child["tags"]) == ("a??", "a??", {"a??": "a??", "whole": "€"})
+    assert server.plugin("hello")["description"] == "a??"

@@ -98,7 +98,8 @@ const sm_tag *sm_tags(void) {
 
 const char *sm_setting(const char *name) {
     maybe_bytes value;
-    host_setting(name, strlen(name), &value);
+    sm_bytes key = sm__utf8(name);
+    host_setting(key.data, key.size, &value);
     return adopt_if_present(value).data;
 }
 
@@ -174,17 +175,19 @@ sm_io sm_measured_io(void) {
 
 static const char *hand_over(sm_submission wanted, void (*accept)(handle, maybe_bytes *)) {
     if (!wanted.type) return "a new task needs a .type";
-    handle submission = host_new_submission(wanted.type, strlen(wanted.type), wanted.payload.data, wanted.payload.size);
+    sm_bytes type = sm__utf8(wanted.type), options = sm__utf8(wanted.options), group = sm__utf8(wanted.group);
+    handle submission = host_new_submission(type.data, type.size, wanted.payload.data, wanted.payload.size);
     maybe_bytes refusal = {0};
-    if (wanted.options) host_set_options(submission, wanted.options, strlen(wanted.options), &refusal);
+    if (options.data) host_set_options(submission, options.data, options.size, &refusal);
     if (refusal.present) {
         host_drop_submission(submission);
         return sm__adopt(refusal.bytes).data;
     }
     if (wanted.priority) host_set_priority(submission, *wanted.priority);
-    if (wanted.group) host_set_group(submission, wanted.group, strlen(wanted.group));
+    if (group.data) host_set_group(submission, group.data, group.size);
     for (const sm_tag *tag = wanted.tags; tag && tag->key; tag++) {
-        host_set_tag(submission, tag->key, strlen(tag->key), tag->value, sm_text(tag->value).size);
+        sm_bytes key = sm__utf8(tag->key), value = sm__utf8(tag->value);
+        host_set_tag(submission, key.data, key.size, value.data, value.size);
     }
     const sm_io *io = wanted.expected_io;
     if (io) host_set_expected_io(submission, io->disk_read, io->disk_write, io->net_rx, io->net_tx);

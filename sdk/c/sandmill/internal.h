@@ -25,6 +25,8 @@ void sm__free_kept(void);
 sm_bytes sm__copy(sm_bytes bytes);
 // Puts a ? for each byte that is not UTF-8. The host traps on such text, and "%.40s" can cut a character.
 void sm__mend_utf8(char *text, size_t size);
+// The text itself, or a mended copy if it needs one. Copies last for the attempt, which may spawn many tasks.
+sm_bytes sm__utf8(const char *text);
 sm_bytes sm__vformat(const char *format, va_list arguments);
 
 sm_bytes sm__manifest(const sm_plugin *plugin);

@@ -19,8 +19,10 @@ sm_bytes sm__manifest(const sm_plugin *plugin) {
                               or_null(each->defaults), or_null(each->payload_schema))
                         .data;
     }
-    return sm_format("{\"version\":%s,\"description\":%s,\"wants\":%s,\"executors\":{%s}}", quoted(plugin->version),
-                     quoted(plugin->description), or_null(plugin->wants), executors);
+    sm_bytes manifest = sm_format("{\"version\":%s,\"description\":%s,\"wants\":%s,\"executors\":{%s}}",
+                                  quoted(plugin->version), quoted(plugin->description), or_null(plugin->wants),
+                                  executors);
+    return sm__utf8(manifest.data);
 }
 
 sm_outcome sm__execute(const sm_plugin *plugin, const char *name) {
@@ -62,6 +64,15 @@ static sm_bytes as_utf8(sm_bytes text) {
     text = sm__copy(text);
     sm__mend_utf8((char *)text.data, text.size);
     return text;
+}
+
+sm_bytes sm__utf8(const char *text) {
+    for (const unsigned char *at = (const unsigned char *)text; at && *at;) {
+        size_t character = character_size(at);
+        if (character == 0) return as_utf8(sm_text(text));
+        at += character;
+    }
+    return sm_text(text);
 }
 
 sm_outcome sm_complete(sm_bytes result) {

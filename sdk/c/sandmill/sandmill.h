@@ -4,8 +4,9 @@
 //
 //     const sm_plugin sandmill_plugin = {.executors = (const sm_executor[]){{.name = "main", .run = echo}, {0}}};
 //
-// The SDK owns all that it returns, and frees it when the attempt ends. Strings are UTF-8. Files, clocks and
-// getentropy() work as usual, within the operator's grants. Standard output and standard error are the attempt's log.
+// The SDK owns all that it returns, and frees it when the attempt ends. Strings are UTF-8: in those that go to the
+// host, any other byte becomes a ?. Files, clocks and getentropy() work as usual, within the operator's grants.
+// Standard output and standard error are the attempt's log.
 #ifndef SANDMILL_H
 #define SANDMILL_H
 

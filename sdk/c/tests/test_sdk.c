@@ -153,6 +153,7 @@ static void a_message_is_always_utf8(void) {
     assert(is(sm_fail("é€😀 %.2s", "€")->content, "é€😀 ??"));
     assert(is(sm_retry("\xC0\x80 \xED\xA0\x80 \xF4\x90\x80\x80")->content, "?? ??? ????"));
     assert(is(sm_suspend("caf\xE9")->content, "caf?"));
+    assert(is(sm_json_member(sm__manifest(&(sm_plugin){.description = "caf\xE9"}), "description"), "\"caf?\""));
 }
 
 int main(void) {
