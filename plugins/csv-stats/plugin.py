@@ -17,6 +17,8 @@ from tabulate import tabulate
 plugin = Plugin(version="1.0.0", description="Summarises the columns of CSV data", wants={"dirs": ["/data"]})
 
 DELIMITERS = ",;\t|"
+# Only a quote that opens a field starts a quoted part. The group is empty if the line ends inside it.
+QUOTED = re.compile(rf'(?<![^{DELIMITERS}])"(?:[^"]+|"")*("?)')
 MOST_COMMON = 3
 # Sums of numbers up to this cannot overflow.
 LARGEST_NUMBER = 1e290
@@ -82,11 +84,11 @@ class Column:
 
 
 def summarise(lines: Iterator[str]) -> Summary:
-    header = next(lines, "")
-    if not header.strip():
+    header, unquoted = read_header(lines)
+    if not "".join(header).strip():
         raise PermanentError("the first line is empty; it must name the columns")
-    delimiter = max(DELIMITERS, key=re.sub(r'"[^"]*"', "", header).count)
-    reader = csv.reader(itertools.chain([header], lines), delimiter=delimiter, strict=True)
+    delimiter = max(DELIMITERS, key=unquoted.count)
+    reader = csv.reader(itertools.chain(header, lines), delimiter=delimiter, strict=True)
     rows = 0
     try:
         columns = [Column(name.strip()) for name in next(reader)]
@@ -99,6 +101,18 @@ def summarise(lines: Iterator[str]) -> Summary:
     except csv.Error as error:
         raise PermanentError(f"line {reader.line_num} is malformed: {error}") from None
     return {"rows": rows, "columns": [column.summary(rows) for column in columns]}
+
+
+def read_header(lines: Iterator[str]) -> tuple[list[str], str]:
+    """The first row's lines, as a quoted name may span several, and its text outside quotes."""
+    header, unquoted, reopening = [], [], ""
+    for line in lines:
+        header.append(line)
+        unquoted.append(QUOTED.sub("", reopening + line))
+        if all(QUOTED.findall(reopening + line)):
+            break
+        reopening = '"'
+    return header, "".join(unquoted)
 
 
 def finite_numbers(values: Iterable[str]) -> list[float]:

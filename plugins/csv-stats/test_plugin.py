@@ -67,3 +67,18 @@ def test_quoted_delimiters_long_fields_and_underscores_are_read_as_they_are_mean
 
 def test_the_table_keeps_every_digit():
     assert "1234567.89" in MemoryTask("a\n1234567.89\n1234568.99\n").run(plugin, "table").data.decode()
+
+
+@pytest.mark.parametrize(
+    ("header", "names"),
+    [
+        ('width 5";height 7"', ['width 5"', 'height 7"']),
+        ('5";"a, b, c"', ['5"', "a, b, c"]),
+        ('"a "", b, "" c";d', ['a ", b, " c', "d"]),
+        ('"a, b, c\nx";d', ["a, b, c\nx", "d"]),
+        ('"a\n""b"", c,\n";"d,\ne,"', ['a\n"b", c,', "d,\ne,"]),
+    ],
+)
+def test_only_a_quote_that_opens_a_field_hides_delimiters(header, names):
+    columns = MemoryTask(f"{header}\n1;2\n").run(plugin).json()["columns"]
+    assert [(column["name"], column.get("max")) for column in columns] == list(zip(names, [1, 2], strict=True))
