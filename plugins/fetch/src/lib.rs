@@ -6,6 +6,7 @@ mod tests;
 
 use std::collections::BTreeMap;
 use std::fs::File;
+use std::hash::{BuildHasher, RandomState};
 use std::io::{Read, Write};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
@@ -53,6 +54,8 @@ struct Download {
 
 #[derive(Default, Deserialize, Serialize)]
 struct Checkpoint {
+    /// Names the draft. In a shared one, the bytes that were hashed might not be those that are published.
+    salt: u64,
     /// The payload can be edited between attempts.
     url: Option<Url>,
     /// The bytes of the draft that are known to be on disk.
@@ -70,17 +73,24 @@ struct Downloaded {
 }
 
 fn fetch(context: &Context, download: Download) -> Result<Downloaded> {
-    let draft = Draft::of(context, &download.path)?;
-    fetch_into(context, download, &draft).inspect_err(|error| {
+    let saved = match context.state::<Checkpoint>()? {
+        Some(saved) => saved,
+        None => {
+            let first = Checkpoint { salt: RandomState::new().hash_one(()), ..Checkpoint::default() };
+            context.save_state(&first).map(|()| first)?
+        }
+    };
+    let draft = Draft::salted(context, &download.path, saved.salt)?;
+    fetch_into(context, download, &draft, saved).inspect_err(|error| {
         if error.is_permanent() || draft.length() == Some(0) {
             draft.discard();
         }
     })
 }
 
-fn fetch_into(context: &Context, download: Download, draft: &Draft) -> Result<Downloaded> {
-    let earlier = context
-        .state::<Checkpoint>()?
+fn fetch_into(context: &Context, download: Download, draft: &Draft, saved: Checkpoint) -> Result<Downloaded> {
+    let salt = saved.salt;
+    let earlier = Some(saved)
         .filter(|saved| saved.url.as_ref() == Some(&download.url) && draft.length() >= Some(saved.bytes))
         .unwrap_or_default();
     // A path that cannot be written should cost no request.
@@ -94,7 +104,7 @@ fn fetch_into(context: &Context, download: Download, draft: &Draft) -> Result<Do
     if answer.start == 0 {
         hasher = Sha256::new();
     }
-    let checkpoint = Checkpoint { url: Some(download.url), bytes: answer.start, validator: answer.validator };
+    let checkpoint = Checkpoint { salt, url: Some(download.url), bytes: answer.start, validator: answer.validator };
     // Before the draft changes, so that an old validator never vouches for new bytes.
     context.save_state(&checkpoint)?;
 
@@ -151,6 +161,8 @@ impl Transfer<'_> {
 }
 
 fn discard_draft(context: &Context, _executor: &str) -> Result<()> {
-    Draft::of(context, &context.payload::<Download>()?.path)?.discard();
+    if let Some(saved) = context.state::<Checkpoint>()? {
+        Draft::salted(context, &context.payload::<Download>()?.path, saved.salt)?.discard();
+    }
     Ok(())
 }

@@ -111,3 +111,13 @@ fn a_permanent_failure_leaves_nothing_behind() {
         assert_eq!(scene.files(), 0);
     }
 }
+
+#[test]
+fn tasks_with_one_id_and_one_path_share_no_draft() {
+    let mut first = Scene::interrupted("a", "\"1\"");
+    let mut twin =
+        TestTask::new(json!({ "url": "https://files.test/other", "path": first.folder.path().join("file") }));
+    twin.http(|_| reply(200, &[("content-length", "3")], "xy")).run(fetch);
+    first.run(|_| reply(206, &[("content-range", "bytes 1-2/3")], "bc")).result::<Value>();
+    assert_eq!((fs::read(first.folder.path().join("file")).unwrap(), first.files()), (b"abc".into(), 2));
+}

@@ -98,13 +98,18 @@ impl Draft {
     const SUFFIX: &str = ".part";
 
     pub fn of(context: &Context, destination: &Path) -> Result<Self> {
+        Self::salted(context, destination, 0)
+    }
+
+    /// A random `salt`, which the task must remember, keeps it apart from the draft of a task with the same id.
+    pub fn salted(context: &Context, destination: &Path, salt: u64) -> Result<Self> {
         if destination.file_name().is_none() || destination.to_string_lossy().ends_with('/') || destination.is_dir() {
             return Err(Error::permanent(format!("cannot write {}: name a file, not a folder", destination.display())));
         }
         // Ids repeat between servers, and each `sandmill run` starts at 1. The hash is FNV-1a, which never changes.
         let name = destination.file_name().unwrap_or_default().as_encoded_bytes();
         let mix = |hash: u64, byte: &u8| (hash ^ u64::from(*byte)).wrapping_mul(0x100_0000_01b3);
-        let hash = name.iter().fold(0xcbf2_9ce4_8422_2325, mix);
+        let hash = name.iter().fold(0xcbf2_9ce4_8422_2325, mix) ^ salt;
         let path = destination.with_file_name(format!("{}{}-{hash:016x}{}", Self::PREFIX, context.id(), Self::SUFFIX));
         Ok(Self { path, destination: destination.into() })
     }
