@@ -31,12 +31,12 @@ pub fn routes() -> OpenApiRouter<App> {
     all.into_iter().fold(OpenApiRouter::new(), OpenApiRouter::routes)
 }
 
-/// Large bodies are checked on another thread, so that they delay no other request.
+/// A large body is slow to check, and a plugin's schema can make a small one so.
 async fn submit(app: &App, body: Body, check: fn(&Intake, &Body) -> Result<Batch>) -> Result<Vec<Receipt>> {
     let intake = app.scheduler.intake();
     let batch = match body.0.len() {
-        ..16_384 => check(&intake, &body),
-        _ => tokio::task::spawn_blocking(move || check(&intake, &body)).await.map_err(|_| Error::stopped())?,
+        ..16_384 if !intake.has_schemas() => check(&intake, &body),
+        _ => app.scheduler.check_aside(move |intake| check(intake, &body)).await,
     };
     app.scheduler.submit_checked(batch?).await
 }

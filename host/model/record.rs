@@ -99,6 +99,8 @@ sparse! {
         pub wait: Option<Box<ChildWait>>,
         /// The children of the previous stage.
         pub children: IdRange,
+        /// Holds the ids of all descendants whose stage a retry has repeated.
+        pub replaced: IdRange,
         pub depends_on: Vec<TaskId>,
         /// The run that this one was put behind, by `requeue` or by a schedule.
         pub follows: Option<TaskId>,

@@ -171,14 +171,19 @@ impl Book {
         *last - count + 1
     }
 
-    /// Whether a schedule comes from the config of a node that is up.
-    pub fn is_declared(&self, schedule: &Schedule) -> bool {
-        schedule.from_config && self.nodes.values().any(|node| node.schedules.contains(&schedule.name))
+    /// Since when a node that is up now has had this schedule in its config. Only a shared store has leases.
+    pub fn declared_since(&self, schedule: &Schedule, now: Timestamp) -> Option<Timestamp> {
+        let is_up = |node: &&NodeRecord| self.leases.get(&node.id.to_string()).is_none_or(|until| *until > now);
+        let declaring =
+            self.nodes.values().filter(|node| schedule.from_config && node.schedules.contains(&schedule.name));
+        declaring.filter(is_up).map(|node| node.started_at).min()
     }
 
     /// One from a config that no node has any more is kept, since its node may only be restarting, but does not fire.
-    pub fn schedules_in_force(&self) -> impl Iterator<Item = &Schedule> {
-        self.schedules.values().filter(|schedule| !schedule.from_config || self.is_declared(schedule))
+    pub fn schedules_in_force(&self, now: Timestamp) -> impl Iterator<Item = &Schedule> {
+        self.schedules
+            .values()
+            .filter(move |schedule| !schedule.from_config || self.declared_since(schedule, now).is_some())
     }
 
     pub fn finished(&self, selects: impl Fn(State) -> bool) -> u64 {

@@ -16,6 +16,8 @@ pub struct NewTask {
     pub record: Box<TaskRecord>,
     pub(super) large_payload: Option<Bytes>,
     pub(super) on_duplicate: OnDuplicate,
+    /// The task whose follow-up this is.
+    pub(super) submitter: Option<TaskId>,
     pub(super) due: Option<Due>,
     pub(super) reference: Option<Name>,
     pub(super) depends_on_refs: Vec<String>,
@@ -140,6 +142,7 @@ impl Intake {
         if task.on_duplicate == OnDuplicate::Reject {
             task.on_duplicate = OnDuplicate::Skip;
         }
+        task.submitter = (!is_child).then_some(parent.id);
         let record = &mut task.record;
         record.priority = record.priority.max(parent.priority);
         record.origin = parent.origin.or(Some(parent.id));
@@ -153,9 +156,8 @@ impl Intake {
         Ok(task)
     }
 
-    pub fn check_payload(&self, task_type: &str, payload: &[u8]) -> Result<()> {
-        let schema = self.known.get(task_type).and_then(|known| known.schema.as_ref());
-        schema.map_or(Ok(()), |schema| schema.check(task_type, payload))
+    pub fn has_schemas(&self) -> bool {
+        self.known.values().any(|known| known.schema.is_some())
     }
 
     fn resolve(&self, mut submission: Submission, keyed_by_payload: bool) -> Result<NewTask> {
@@ -225,6 +227,7 @@ impl Intake {
             record,
             large_payload,
             on_duplicate,
+            submitter: None,
             due,
             reference,
             depends_on_refs,

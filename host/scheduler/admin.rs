@@ -60,7 +60,8 @@ impl Scheduler {
 
     /// Adds a schedule, or replaces the one of that name.
     pub async fn put_schedule(&self, name: &str, spec: ScheduleSpec) -> Result<Schedule> {
-        self.intake().check_schedule(name, &spec)?;
+        let checked = name.to_owned();
+        let spec = self.check_aside(move |intake| intake.check_schedule(&checked, &spec).map(|()| spec)).await?;
         self.change_schedule(name, |ledger, name| ledger.put_schedule(name, spec, false)).await
     }
 

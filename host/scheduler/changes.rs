@@ -32,9 +32,9 @@ impl Scheduler {
 
     /// Changes a live task that is not running.
     pub async fn edit(&self, id: TaskId, edit: Edit) -> Result<Task> {
-        let intake = self.intake();
-        let edit = CheckedEdit::new(edit, &intake.limits)?;
-        self.change(id, move |ledger| ledger.edit(id, &edit, &intake)).await
+        let task_type = self.task(id).await?.task_type;
+        let edit = self.check_aside(move |intake| CheckedEdit::new(edit, intake, |name| name == task_type)).await?;
+        self.change(id, move |ledger| ledger.edit(id, &edit)).await
     }
 
     /// Removes a finished task from the history.
@@ -74,9 +74,12 @@ impl Scheduler {
 
     /// Edits the tasks that pass the filter.
     pub async fn edit_where(&self, filter: Filter, edit: Edit) -> Result<u64> {
-        let intake = self.intake();
-        let edit = CheckedEdit::new(edit, &intake.limits)?;
-        self.change_where(filter, |state| !state.is_final(), move |ledger, id| ledger.edit(id, &edit, &intake)).await
+        let only = filter.task_type.as_deref().map(names::canonical_type).map(Name::from);
+        let wanted = only.clone();
+        let may_reach = move |name: &str| wanted.as_ref().is_none_or(|wanted| wanted == name);
+        let edit = self.check_aside(|intake| CheckedEdit::new(edit, intake, may_reach)).await?;
+        only.map_or(Ok(()), |task_type| edit.suits(&task_type))?;
+        self.change_where(filter, |state| !state.is_final(), move |ledger, id| ledger.edit(id, &edit)).await
     }
 
     /// Deletes the finished tasks that pass the filter.

@@ -149,6 +149,15 @@ impl Scheduler {
         self.shared().catalog.get().setup.intake.clone()
     }
 
+    /// Runs a check that may be slow on a thread where it delays neither the writer nor other callers.
+    pub(crate) async fn check_aside<T: Send + 'static>(
+        &self,
+        check: impl FnOnce(&Intake) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let intake = self.intake();
+        tokio::task::spawn_blocking(move || check(&intake)).await.map_err(|_| Error::stopped())?
+    }
+
     pub(crate) fn telemetry(&self) -> &Telemetry {
         &self.shared().telemetry
     }

@@ -238,3 +238,33 @@ def test_a_schedule_that_no_config_declares_any_more_rests_and_can_be_removed(se
     declaring.stop()
     other.delete("/v1/schedules/z")
     assert other.get("/v1/schedules")["schedules"] == []
+
+
+def test_the_config_of_a_node_that_has_lost_its_lease_fires_nothing(serve_probe):
+    server = serve_probe(config={"lease": "2s", "schedules": {"z": {"every": "200ms", "missed": "all", "task": NOOP}}})
+    wait_until(lambda: server.count(), "the first run")
+    server.kill()
+    killed_at = time.time()
+    server.configure({key: value for key, value in server.config.items() if key != "schedules"})
+    wait_until(lambda: time.time() > killed_at + 2.2, "the lease to run out")
+    server.start()
+    server.output("probe:sleep", payload={"ms": 300})
+    assert max(seconds(task["created_at"]) for task in server.tasks(type="probe:noop")) < killed_at
+
+
+def test_a_schedule_stays_until_the_last_node_drops_it(serve_probe):
+    first, last = (serve_probe(config={"schedules": {"z": {"every": "1h", "task": NOOP}}}) for _ in range(2))
+    for node, left in ((first, ["z"]), (last, [])):
+        node.configure({**node.config, "schedules": {}, "concurrency": 3})
+        wait_until(lambda node=node: node.get("/v1/limits")["concurrency"] == 3, "the new config")
+        assert [schedule["name"] for schedule in node.get("/v1/schedules")["schedules"]] == left
+
+
+def test_runs_from_while_the_declaring_node_was_down_count_as_missed_on_every_node(serve_probe):
+    schedule = {"every": "200ms", "missed": "all", "task": {**NOOP, "delay": "1h"}}
+    declaring, other = serve_probe(config={"schedules": {"z": schedule}}), serve_probe()
+    wait_until(lambda: other.count(), "the first run")
+    declaring.stop()
+    other.output("probe:sleep", payload={"ms": 1300})
+    declaring.start()
+    wait_until(lambda: other.count(state="blocked") >= 5, "the missed runs")

@@ -186,3 +186,16 @@ def test_history_is_pruned_to_its_newest_tasks(serve_probe):
     wait_until(lambda: server.count() == 5, "pruning")
     assert [task["id"] for task in server.tasks()] == ids[-5:]
     assert server.get("/v1/stats")["counts"]["completed"] == 5
+
+
+def test_an_edited_payload_must_fit_the_schema_of_each_task(serve_probe):
+    strict = tiny.plugin(manifest={"executors": {"main": {"payload_schema": {"type": "array"}}}})
+    server = serve_probe(plugins={"strict": strict})
+    later = {"payload": [], "delay": "1h", "tags": {"job": "x"}}
+    task_id = server.submit("strict", **later)
+    server.submit("probe:noop", **later)
+    assert refusal(server.patch, f"/v1/tasks/{task_id}", {"payload": 1}).code == "invalid_payload"
+    assert refusal(server.patch, "/v1/tasks", {"payload": 1}, type="strict:main").code == "invalid_payload"
+    assert server.patch("/v1/tasks", {"payload": 1}, tag="job=x") == {"count": 1}
+    assert server.patch("/v1/tasks", {"payload": 2}, plugin="strict") == {"count": 0}
+    assert server.patch("/v1/tasks", {"payload": [1]}, tag="job=x") == {"count": 2}

@@ -201,3 +201,47 @@ def test_a_retry_by_filter_reaches_a_grandchild_that_nothing_will_spawn_anew(ser
     server.submit("probe:spawn", payload={"children": [middle, gate.submission()]})
     wait_until(lambda: server.count(type="probe:fan", state="completed"), "the middle task")
     assert server.post("/v1/tasks/retry", type="probe:fail") == {"count": 1}
+
+
+def test_a_retry_by_filter_revives_no_child_whose_parent_has_since_completed(serve_probe, gate):
+    server = serve_probe()
+    root = server.submit("probe:spawn", payload={"children": [gate.submission()]}, tags={"job": "x"})
+    server.wait_for(root, "waiting")
+    server.act(root, "cancel")
+    server.act(root, "retry")
+    gate.open()
+    server.wait(root, "completed")
+    assert server.post("/v1/tasks/retry", tag="job=x") == {"count": 0}
+
+
+def test_a_retry_by_filter_sees_the_root_past_a_deleted_task(serve_probe):
+    server = serve_probe()
+    middle = {"type": ":spawn", "payload": {"children": [LATER]}}
+    root = server.submit("probe:spawn", payload={"children": [middle]}, tags={"job": "x"})
+    wait_until(lambda: server.count(type="probe:noop"), "the leaf")
+    server.act(root, "cancel")
+    server.delete(f"/v1/tasks/{root + 1}")
+    assert server.post("/v1/tasks/retry", tag="job=x") == {"count": 1}
+
+
+def test_a_retry_by_filter_revives_a_child_that_nothing_replaces(serve_probe):
+    server = serve_probe()
+    root = server.submit("probe:spawn", payload={"children": [LATER]})
+    server.wait_for(root, "waiting")
+    server.act(root, "cancel")
+    assert server.post("/v1/tasks/retry", parent=root) == {"count": 1}
+
+
+@pytest.mark.parametrize(
+    ("on_duplicate", "states"),
+    [("skip", ["waiting", "blocked"]), ("supersede", ["waiting", "superseded", "blocked"])],
+)
+def test_a_follow_up_spares_its_submitter_when_another_run_is_queued_behind_it(serve_probe, on_duplicate, states):
+    server = serve_probe()
+    follow_up = {"type": ":spawn", "key": "k", "on_duplicate": on_duplicate}
+    follow_ups = [{**follow_up, "payload": {"n": 1}}, {**follow_up, "payload": {"n": 2}}]
+    payload = {"children": [LATER], "follow_ups": follow_ups}
+    server.wait_for(server.submit("probe:spawn", payload=payload, key="k", on_duplicate="skip"), "waiting")
+    tasks = server.tasks(key="k")
+    assert [task["state"] for task in tasks] == states
+    assert server.get(f"/v1/tasks/{tasks[-1]['id']}/payload") == {"n": len(states) - 1}

@@ -231,7 +231,7 @@ impl Ledger<'_> {
         if end.spawned.is_none() && then == AfterChildren::Complete {
             return self.finish(id, State::Completed, None, None);
         }
-        let Spawned { children, mut follow_ups } = end.spawned.as_deref().cloned().unwrap_or_default();
+        let Spawned { children, follow_ups } = end.spawned.as_deref().cloned().unwrap_or_default();
         let first = self.world.book.last(Counter::Task) + 1;
         self.prefetch_for(&children)?;
         self.add_all(children, Some(root))?;
@@ -252,11 +252,6 @@ impl Ledger<'_> {
         }
         // A follow-up can take over the task's key: at once if the task has ended, or else by queuing behind it.
         self.prefetch_for(&follow_ups)?;
-        for follow_up in &mut follow_ups.tasks {
-            if follow_up.record.key_hash.map(|hash| self.key_holder(&hash)).transpose()?.flatten() == Some(id) {
-                follow_up.on_duplicate = OnDuplicate::Requeue;
-            }
-        }
         self.add_all(follow_ups, None).map(drop)
     }
 

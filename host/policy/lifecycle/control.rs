@@ -13,21 +13,32 @@ pub struct CheckedEdit {
     priority: Option<Priority>,
     due: Option<Due>,
     timeout: Option<Span>,
-    pub payload: Option<Bytes>,
+    payload: Option<Bytes>,
+    /// Why the payload does not fit these types.
+    refusals: Map<Name, Error>,
 }
 
 impl CheckedEdit {
-    pub fn new(edit: Edit, limits: &SizeLimits) -> Result<Self> {
+    /// Checks a payload here against the schemas of the types that it `may_reach`, so that the writer need not.
+    pub fn new(edit: Edit, intake: &Intake, may_reach: impl Fn(&str) -> bool) -> Result<Self> {
         let Edit { priority, delay, run_at, timeout, payload, payload_text, payload_base64 } = edit;
         let (due, payload) = (due_time(delay, run_at)?, decode_payload(payload, payload_text, payload_base64)?);
         TaskDefaults { timeout, ..TaskDefaults::default() }.check()?;
-        check_size("payload", payload.as_ref().map_or(0, Bytes::len), limits.payload, "payload")?;
+        check_size("payload", payload.as_ref().map_or(0, Bytes::len), intake.limits.payload, "payload")?;
         if priority.is_none() && due.is_none() && timeout.is_none() && payload.is_none() {
             return Err(Error::invalid(
                 "the edit is empty; give a priority, a delay, a run_at, a timeout or a payload",
             ));
         }
-        Ok(Self { priority, due, timeout, payload })
+        let refusal = |(name, known): (&Name, &KnownType)| {
+            Some((name.clone(), known.schema.as_ref()?.check(name, payload.as_ref()?).err()?))
+        };
+        let refusals = intake.known.iter().filter(|(name, _)| may_reach(name)).filter_map(refusal).collect();
+        Ok(Self { priority, due, timeout, payload, refusals })
+    }
+
+    pub fn suits(&self, task_type: &str) -> Result<()> {
+        self.refusals.get(task_type).cloned().map_or(Ok(()), Err)
     }
 }
 
@@ -73,10 +84,15 @@ impl Ledger<'_> {
         let (now, open) = (self.now, self.count_open(&dependencies)?);
         self.link(id, &dependencies)?;
         let awaits_hook = self.edit_hook(&task_type, id, |hook| hook.is_awaited = true);
+        let next_id = self.world.book.last(Counter::Task) + 1;
         self.update(id, |task| {
             let details = &mut task.details;
+            if let Some(wait) = details.wait.take() {
+                let first = if details.replaced.count > 0 { details.replaced.first } else { wait.children.first };
+                details.replaced = IdRange { first, count: next_id.saturating_sub(first) };
+            }
             (details.spent_attempts, details.interruptions, details.open_dependencies) = (0, 0, open);
-            (details.error, details.reason, details.wait, details.progress) = (None, None, None, None);
+            (details.error, details.reason, details.progress) = (None, None, None);
             (details.expires_at, details.awaits_hook) = (details.ttl.map(|ttl| now + ttl.0), awaits_hook);
             (task.due_at, task.finished_at) = (now, None);
             enqueue(task);
@@ -93,17 +109,22 @@ impl Ledger<'_> {
         Ok(())
     }
 
-    /// As [`retry`](Self::retry), but refuses a descendant that a revived ancestor will spawn anew.
+    /// As [`retry`](Self::retry), but refuses a descendant that a revived ancestor spawns anew, or already has.
     pub fn retry_among_others(&mut self, id: TaskId) -> Result<()> {
-        let (mut below, mut above) = (id, self.require(id)?.parent);
+        let task = self.require(id)?;
+        let (mut below, mut above, root) = (id, task.parent, task.details.root);
         while let Some(ancestor) = above {
-            if self.live(ancestor)?.is_none() {
-                (below, above) = (ancestor, self.find(ancestor)?.and_then(|task| task.parent));
-            } else if self.is_waiting_for(ancestor, below)? {
+            if self.is_waiting_for(ancestor, below)? {
                 break;
-            } else {
-                return Err(Error::conflict(format!("task {ancestor} no longer waits for its descendant {id}")));
             }
+            above = match self.find(ancestor)? {
+                Some(task) if task.state.is_final() && !task.details.replaced.contains(below) => task.parent,
+                Some(_) => {
+                    return Err(Error::conflict(format!("task {ancestor} no longer waits for its descendant {id}")));
+                }
+                None => root.filter(|root| *root != ancestor),
+            };
+            below = ancestor;
         }
         self.retry(id)
     }
@@ -149,8 +170,7 @@ impl Ledger<'_> {
         Ok(())
     }
 
-    /// `intake` checks a new payload against the type's schema.
-    pub fn edit(&mut self, id: TaskId, edit: &CheckedEdit, intake: &Intake) -> Result<()> {
+    pub fn edit(&mut self, id: TaskId, edit: &CheckedEdit) -> Result<()> {
         let allows = |state: State| !state.is_final() && state != State::Running;
         let task = self.require_state(id, allows, "only a live task that is not running can be edited")?;
         if task.may_be_running() {
@@ -158,7 +178,7 @@ impl Ledger<'_> {
         }
         let mut key_hash = task.key_hash;
         if let Some(payload) = &edit.payload {
-            intake.check_payload(&task.task_type, payload)?;
+            edit.suits(&task.task_type)?;
             if key_hash.is_some() && task.key.is_none() {
                 let hash = hash_key(&task.task_type, None, payload, &task.details.args);
                 if let Some(holder) = self.key_holder(&hash)?.filter(|holder| *holder != id) {

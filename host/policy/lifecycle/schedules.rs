@@ -15,6 +15,10 @@ impl Ledger<'_> {
         })
     }
 
+    fn is_declared(&self, schedule: &Schedule) -> bool {
+        self.world.book.declared_since(schedule, self.now).is_some()
+    }
+
     fn save_schedule(&mut self, schedule: Schedule) -> Schedule {
         self.effects.events.push(Event::named(EventKind::ScheduleChanged, &schedule.name, None));
         self.world.book.schedules.set(schedule.name.as_str().into(), schedule.clone());
@@ -25,7 +29,7 @@ impl Ledger<'_> {
     pub fn put_schedule(&mut self, name: &str, spec: ScheduleSpec, from_config: bool) -> Result<Schedule> {
         let cadence = Cadence::of(&spec)?;
         let old = self.world.book.schedules.get(name);
-        if old.is_some_and(|old| !from_config && self.world.book.is_declared(old)) {
+        if old.is_some_and(|old| !from_config && self.is_declared(old)) {
             return Err(declared_in_config(name));
         }
         let times = |spec: &ScheduleSpec| (spec.cron.clone(), spec.timezone.clone(), spec.every);
@@ -56,7 +60,7 @@ impl Ledger<'_> {
 
     pub fn remove_schedule(&mut self, name: &str, from_config: bool) -> Result<Schedule> {
         let schedule = self.stored_schedule(name)?;
-        if !from_config && self.world.book.is_declared(&schedule) {
+        if !from_config && self.is_declared(&schedule) {
             return Err(declared_in_config(name));
         }
         self.world.book.schedules.remove(name);
@@ -64,14 +68,15 @@ impl Ledger<'_> {
         Ok(schedule)
     }
 
-    /// Stores the schedules that the config declares, and removes those of its former ones that `may_remove` allows.
+    /// Stores the schedules that the config declares, and removes those that no node declares and `may_remove` allows.
     pub fn declare_schedules(
         &mut self,
         declared: &BTreeMap<String, ScheduleSpec>,
         may_remove: impl Fn(&str) -> bool,
     ) -> Result<()> {
-        let is_dropped =
-            |old: &&Schedule| old.from_config && !declared.contains_key(&old.name) && may_remove(&old.name);
+        let is_dropped = |old: &&Schedule| {
+            old.from_config && !declared.contains_key(&old.name) && !self.is_declared(old) && may_remove(&old.name)
+        };
         for name in
             self.world.book.schedules.values().filter(is_dropped).map(|old| old.name.clone()).collect::<Vec<_>>()
         {
@@ -87,10 +92,11 @@ impl Ledger<'_> {
         Ok(())
     }
 
-    /// Submits the runs that are due. Those before `up_since` count as missed.
+    /// Submits the runs that are due. Those before `up_since`, or from before their config's node was up, count as missed.
     pub fn fire_schedules(&mut self, intake: &Intake, up_since: Timestamp) -> Result<()> {
         let is_due = |schedule: &&Schedule| schedule.next_run.is_some_and(|time| time <= self.now);
-        for mut schedule in self.world.book.schedules_in_force().filter(is_due).cloned().collect::<Vec<_>>() {
+        for mut schedule in self.world.book.schedules_in_force(self.now).filter(is_due).cloned().collect::<Vec<_>>() {
+            let up_since = up_since.max(self.world.book.declared_since(&schedule, self.now).unwrap_or_default());
             let fired = Cadence::of(&schedule.spec).and_then(|cadence| {
                 let first = schedule.next_run.unwrap_or(self.now);
                 let (runs, next_run) =
@@ -118,12 +124,15 @@ impl Ledger<'_> {
         if !line.is_empty() && !makes_up_each {
             return Ok(());
         }
-        for _ in 0..runs.min(self.limits.missed_runs.saturating_sub(line.len() as u32)) {
+        let runs = runs.min(self.limits.missed_runs.saturating_sub(line.len() as u32));
+        if runs == 0 {
+            return Ok(());
+        }
+        let task = Submission { declared: schedule.task_defaults.clone(), ..schedule.spec.task.clone() };
+        for mut run in std::iter::repeat_n(intake.scheduled_run(&schedule.name, task.allow_unknown())?, runs as usize) {
             if !is_active(schedule) {
                 break;
             }
-            let task = Submission { declared: schedule.task_defaults.clone(), ..schedule.spec.task.clone() };
-            let mut run = intake.scheduled_run(&schedule.name, task.allow_unknown())?;
             run.record.details.follows = line.last().copied();
             let is_run = |receipt: &Receipt| !matches!(receipt.outcome, Submitted::Duplicate | Submitted::Upgraded);
             let Some(receipt) = self.submit(Batch::plan(vec![run], false)?)?.pop().filter(is_run) else { break };

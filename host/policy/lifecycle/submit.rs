@@ -101,10 +101,14 @@ impl Ledger<'_> {
             tree == root || followed.is_some_and(|task| tree == task.details.root.unwrap_or(task.id))
         });
         let followed = followed.map(|task| task.id);
-        let (id, outcome) = match new.on_duplicate {
+        // A follow-up waits for the task that submitted it, and must not end that task with its children.
+        let on_duplicate = if new.submitter == Some(id) { OnDuplicate::Requeue } else { new.on_duplicate };
+        let (id, outcome) = match on_duplicate {
             OnDuplicate::Supersede if !is_own_tree => {
                 let successor = self.world.book.last(Counter::Task) + 1;
-                for id in [id].into_iter().chain(followed) {
+                let spared = followed.filter(|id| new.submitter == Some(*id));
+                new.record.details.follows = spared.or(new.record.details.follows);
+                for id in [id].into_iter().chain(followed.filter(|_| spared.is_none())) {
                     self.finish(id, State::Superseded, None, Some(format!("task {successor} has taken its place")))?;
                 }
                 (self.create(new)?, Submitted::Superseded)

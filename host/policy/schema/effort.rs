@@ -50,9 +50,9 @@ impl<'a> Effort<'a> {
 
     fn apply(&mut self, schema: &Value, value: &Value, depth: usize) -> Option<()> {
         self.reach(depth)?;
-        // To learn what is left unevaluated, the validator goes through the other keywords again.
+        // To learn what is left unevaluated, the validator goes through the other keywords up to twice more.
         let is_repeated = ["unevaluatedProperties", "unevaluatedItems"].iter().any(|name| schema.get(name).is_some());
-        for _ in 0..=u8::from(is_repeated) {
+        for _ in 0..=2 * u8::from(is_repeated) {
             let keywords = schema.as_object().into_iter().flatten();
             for (keyword, argument) in keywords.filter(|(keyword, _)| !Self::ANNOTATIONS.contains(&keyword.as_str())) {
                 self.spend(1 + own_steps(keyword, argument, value, self.steps_left))?;
@@ -169,9 +169,7 @@ fn size(value: &Value) -> usize {
 /// The engine never backtracks, but for each byte it may visit each state, and `{n}` multiplies the states.
 fn matching_steps(pattern: &str, text: &str) -> usize {
     let (mut states, mut before) = (pattern.len(), "");
-    // Right after an anchor, as in `^[a-z]{1,5000}`, a repeat is at one place at a time.
-    let is_anchored = |head: &str| head.starts_with('^') && !head.contains(['*', '+', '?', '|', ')']);
-    let passed_over = 1 + usize::from(pattern.split('{').next().is_some_and(is_anchored));
+    let passed_over = 1 + usize::from(first_repeat_is_anchored(pattern));
     for (index, part) in pattern.split('{').enumerate() {
         let counts = part.split('}').next().unwrap_or_default().split(',');
         let count = counts.filter_map(|count| count.trim().parse::<usize>().ok()).max().unwrap_or(1).max(1);
@@ -184,4 +182,13 @@ fn matching_steps(pattern: &str, text: &str) -> usize {
     // A short text leaves most of them untouched.
     let visits_per_step = if text.len() <= 128 { 64 } else { 8 };
     pattern.len() / 16 + text.len().saturating_mul(reached) / visits_per_step
+}
+
+/// Right after an anchor, as in `^[a-z]{1,5000}`, a repeat is at one place at a time, unless it is itself repeated.
+fn first_repeat_is_anchored(pattern: &str) -> bool {
+    let Some((head, tail)) = pattern.split_once('{') else { return false };
+    let repeats = |rest: &str| rest.trim_start_matches('?').starts_with(['*', '+', '{']);
+    let is_repeated = tail.split_once('}').is_some_and(|(_, rest)| repeats(rest))
+        || (head.contains('(') && tail.split(')').skip(1).any(repeats));
+    head.starts_with('^') && !head.contains(['*', '+', '?', '|', ')']) && !is_repeated
 }

@@ -64,7 +64,10 @@ impl<'a> Expansion<'a> {
         let refuse = |why: &str| Err(Error::invalid(format!("payload_schema {why}")));
         self.nodes += 1;
         if self.nodes > Self::MOST_NODES || depth > Self::DEEPEST {
-            return refuse("is too large or too deep once its references are followed");
+            return refuse(
+                "is too large or too deep once its references are followed; \
+                 if a union recurs, put it in $defs once and refer to that",
+            );
         }
         for item in schema.as_array().into_iter().flatten() {
             self.walk(item, depth + 1, payload_depth)?;

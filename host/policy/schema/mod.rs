@@ -128,12 +128,16 @@ mod tests {
     fn a_payload_that_would_take_too_long_or_too_much_stack_is_refused() {
         let list = json!({"type": "array", "items": {"$ref": "#"}});
         let wrapped = (0..20).fold(list.clone(), |inner, _| json!({"allOf": [inner]}));
+        let unevaluated = (0..16).fold(json!({}), |inner, _| json!({"anyOf": [inner], "unevaluatedProperties": false}));
         let many = (0..1000).map(|least| json!({"items": {"minimum": -least}})).collect::<Value>();
         for (schema, payload) in [
             (json!({"anyOf": [list, list], "unevaluatedItems": false}), nested(40, "1")),
             (wrapped, nested(100, "")),
             (json!({"allOf": many}), json!(vec![0; 10_000]).to_string().into()),
             (json!({"pattern": "[ab]*a[ab]{4500}c"}), json!("a".repeat(100_000)).to_string().into()),
+            (json!({"pattern": "^([ab]{1,3000})*$"}), json!("a".repeat(15_000)).to_string().into()),
+            (json!({"pattern": "^[ab]{1,3000}?+$"}), json!("a".repeat(15_000)).to_string().into()),
+            (unevaluated, b"{}".to_vec()),
             (json!({"dependentSchemas": {"items": {"$ref": "#"}}}), br#"{"items":1}"#.to_vec()),
         ] {
             let error = compile(&schema).unwrap().check("t", &payload).unwrap_err();
@@ -201,11 +205,25 @@ mod tests {
             assert_eq!([deep, wide].map(|tree| node.check("t", tree.to_string().as_bytes())), [Ok(()), Ok(())]);
         }
         let base64 = "^$|^(?:[0-9a-zA-Z+/]{4})*(?:(?:[0-9a-zA-Z+/]{2}==)|(?:[0-9a-zA-Z+/]{3}=))?$";
-        for (pattern, length) in [(base64, 1_000_000), ("^[a-z ]{1,5000}$", 5000)] {
+        for (pattern, length) in [(base64, 1_000_000), ("^[a-z ]{1,5000}$", 5000), ("^([a-z ]{1,5000})$", 5000)] {
             let text = json!("a".repeat(length)).to_string();
             assert_eq!(compile(&json!({"pattern": pattern})).unwrap().check("t", text.as_bytes()), Ok(()));
         }
         assert!(compile(&json!({"pattern": "^(?!a)"})).err().unwrap().message().contains("look-around"));
+    }
+
+    #[test]
+    fn a_union_that_recurs_loads_once_it_has_a_name() {
+        let union = json!({"anyOf": (0..10).map(|op| json!({"$ref": format!("#/$defs/{op}")})).collect::<Value>()});
+        let tree = |operand: &Value| {
+            let variant = |op: usize| json!({"properties": {"op": {"const": op}, "left": operand, "right": operand}});
+            let variants = (0..10).map(|op| (op.to_string(), variant(op)));
+            let definitions: Value = variants.chain([("any".into(), union.clone())]).collect();
+            compile(&json!({"$ref": "#/$defs/any", "$defs": definitions}))
+        };
+        assert!(tree(&union).err().unwrap().message().contains("put it in $defs once"));
+        let named = tree(&json!({"$ref": "#/$defs/any"})).unwrap();
+        assert_eq!(named.check("t", br#"{"op":1,"left":{"op":9},"right":{"op":2}}"#), Ok(()));
     }
 
     proptest::proptest! {

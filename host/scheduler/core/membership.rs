@@ -33,6 +33,10 @@ impl Membership {
     /// Without `always`, it writes only what has changed.
     pub fn announce(&mut self, ledger: &mut Ledger, setup: &Setup, always: bool) {
         let World { book, index, .. } = &mut *ledger.world;
+        if self.lease.is_none() {
+            let crashed: Vec<_> = book.nodes.values().map(|node| node.id).filter(|node| *node != index.node).collect();
+            crashed.into_iter().for_each(|node| forget(book, node));
+        }
         let record = NodeRecord {
             id: index.node,
             name: self.name.clone(),
@@ -52,11 +56,7 @@ impl Membership {
     pub fn tend(&mut self, ledger: &mut Ledger) -> Result<Option<Timestamp>> {
         let (now, own) = (ledger.now, ledger.world.index.node);
         let book = &mut ledger.world.book;
-        let Some(lease) = self.lease else {
-            let others: Vec<_> = book.nodes.values().map(|node| node.id).filter(|node| *node != own).collect();
-            others.into_iter().for_each(|node| forget(book, node));
-            return Ok(None);
-        };
+        let Some(lease) = self.lease else { return Ok(None) };
         let is_due = book.leases.get(&own.to_string()).is_none_or(|until| until.since(now) <= lease - lease / 3);
         if is_due {
             if now.since(self.renewed_at) > lease / 2 {

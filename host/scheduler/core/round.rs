@@ -65,7 +65,7 @@ impl Duties {
         let poll = lease_due.map(|due| due.min(now + setup.config.poll_interval.0));
         let times = [poll, index.queue.next_wake(), index.next_alarm(), Some(self.prune_at)].into_iter();
         let times = times
-            .chain(book.schedules_in_force().filter(|_| !setup.is_held).map(|schedule| schedule.next_run))
+            .chain(book.schedules_in_force(now).filter(|_| !setup.is_held).map(|schedule| schedule.next_run))
             .chain(book.pauses.values().map(|pause| pause.until));
         outputs.wake_in = times.flatten().min().map(|time| time.since(now));
         Ok(unstarted)
@@ -79,7 +79,7 @@ impl Duties {
         }
         self.prune_at = ledger.now;
         // A schedule that this node has never declared may be in another node's config.
-        let is_alone = self.membership.lease.is_none() || ledger.world.book.nodes.values().len() == 1;
+        let is_alone = ledger.world.book.nodes.values().len() == 1;
         let was_ours = |name: &str| before.as_ref().is_some_and(|before| before.config.schedules.contains_key(name));
         ledger.declare_schedules(&setup.config.schedules, |name| is_alone || was_ours(name))
     }

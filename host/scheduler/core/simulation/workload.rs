@@ -60,7 +60,7 @@ impl Simulation {
             3..7 => Box::new(move |ledger| ledger.retry(id)),
             7 => Box::new(move |ledger| ledger.pause(id, TaskPause { until, interrupt })),
             8..11 => Box::new(move |ledger| ledger.resume(id, None)),
-            11 => Box::new(move |ledger| ledger.edit(id, &CheckedEdit::new(edit, &intake.limits)?, &intake)),
+            11 => Box::new(move |ledger| ledger.edit(id, &CheckedEdit::new(edit, &intake, |_| true)?)),
             12 => Box::new(move |ledger| ledger.delete(id)),
             13 => Box::new(|ledger| ledger.pause_scope(pause)),
             14..16 => Box::new(move |ledger| ledger.resume_scope(&pause)),
